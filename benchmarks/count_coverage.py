@@ -10,9 +10,9 @@ from publish import publish
 from scipy import special, stats
 
 import misclass
-from misclass._assay import proportion_limits
+from misclass._core.assay import proportion_limits
+from misclass._core.mover import SAFE_SHIFT, Span, prevalence_limits
 from misclass.counts import _lang
-from misclass.counts._mover import SAFE_SHIFT, Span, prevalence_limits
 
 SIZES = [30, 31, 40, 50, 100, 300, 1000, 10_000, 100_000]
 ACCURACIES = [(1, 1), (0.99, 0.999), (0.9, 0.99), (0.95, 0.95), (0.8, 0.9), (0.7, 0.995)]

@@ -14,7 +14,7 @@ from publish import publish
 from scipy import special
 
 from misclass import BayesLogitExternal, BayesMisclassLogit, MisclassWarning, NewmanPrior
-from misclass.regression._lineup import line_up
+from misclass.regression._estimators.lineup import line_up
 from misclass.simulation import Scenario, simulate
 from misclass.simulation._engine import run
 from misclass.simulation._scenario import Study, World

@@ -1,9 +1,10 @@
 """Disease prevalence and risk factors when the outcome comes from an imperfect test."""
 
-from misclass import datasets, plots, screening, simulation
+from misclass import _moved, datasets, plots, screening, simulation
+from misclass._core.pickling import use_public_path as _use_public_path
 from misclass._version import __version__
 from misclass.accuracy import Beta, Validation
-from misclass.comparison import Comparison, compare
+from misclass.comparison import Comparison, Note, compare
 from misclass.counts import (
     TwoPhaseDesign,
     estimate_prevalence,
@@ -26,10 +27,12 @@ from misclass.exceptions import (
 from misclass.regression import (
     BayesLogitExternal,
     BayesMisclassLogit,
+    DataDescription,
     LiuLogistic,
     MisclassLogit,
     NewmanPrior,
     NormalPrior,
+    SamplerSettings,
     StandardRGLogit,
     observed_log_likelihood,
 )
@@ -41,6 +44,7 @@ __all__ = [
     "Beta",
     "Comparison",
     "ConvergenceWarning",
+    "DataDescription",
     "Estimate",
     "HypothesisTest",
     "LiuLogistic",
@@ -48,6 +52,8 @@ __all__ = [
     "MisclassWarning",
     "NewmanPrior",
     "NormalPrior",
+    "Note",
+    "SamplerSettings",
     "SamplingWarning",
     "SeparationWarning",
     "StandardRGLogit",
@@ -69,3 +75,6 @@ __all__ = [
     "two_phase_prevalence",
     "verified_prevalence",
 ]
+
+_use_public_path(__name__, __all__)
+_moved.keep_old_paths()

@@ -6,13 +6,14 @@ from typing import Self
 import numpy as np
 from scipy import optimize, special
 
-from misclass._checks import check_count, check_level, check_positive, check_proportion
+from misclass._core.checks import check_count, check_level, check_positive, check_proportion
+from misclass._core.pickling import Versioned
 
 __all__ = ["Beta", "Validation"]
 
 
 @dataclass(frozen=True)
-class Validation:
+class Validation(Versioned):
     """A rate measured in a validation study: ``correct`` results out of ``total``.
 
     Frequentist methods treat the counts as binomial data. Bayesian methods start from a uniform
@@ -41,7 +42,7 @@ class Validation:
 
 
 @dataclass(frozen=True)
-class Beta:
+class Beta(Versioned):
     """A Beta(a, b) distribution for a rate.
 
     Frequentist methods take its mean as the point value. ``Beta(1, 1)`` says that nothing is

@@ -4,7 +4,8 @@ import numpy as np
 import pandas as pd
 from scipy.special import betainc, expit
 
-from misclass._checks import Floats, check_count
+from misclass._core.arrays import Floats
+from misclass._core.checks import check_count
 
 __all__ = ["make_sti_cohort"]
 

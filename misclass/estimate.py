@@ -6,11 +6,13 @@ from typing import Any
 
 import pandas as pd
 
+from misclass._core.pickling import Versioned
+
 __all__ = ["Estimate", "HypothesisTest"]
 
 
 @dataclass(frozen=True, repr=False)
-class Estimate:
+class Estimate(Versioned):
     """A point estimate with its interval.
 
     Attributes

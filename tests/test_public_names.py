@@ -1,5 +1,6 @@
 """The public interface is a promise: names and arguments may be added, never removed."""
 
+import dataclasses
 import importlib
 import inspect
 import subprocess
@@ -8,6 +9,7 @@ import sys
 import pytest
 
 import misclass
+from misclass.regression._data.per_row import PerRow
 
 FIT = "X y sample_weight trials survey_weight strata cluster verified"
 METHODS = {
@@ -21,6 +23,7 @@ METHODS = {
     "contrast": "column kind X weights level",
     "summary": "level",
     "accuracy_summary": "level",
+    "observed_vs_fitted": "bins level",
 }
 LIKELIHOOD = "sensitivity specificity formula pos_label max_iter tol"
 BAYESIAN = (
@@ -65,7 +68,11 @@ PUBLIC = {
         "TwoPhaseDesign": "positive_fraction negative_fraction relative_variance "
         "two_phase_is_better cost_per_person variance_per_person",
         "sample_size": f"prevalence {RATES} precision difference power level",
-        "Comparison": None,
+        "Comparison": "models estimates notes data sensitivity specificity level preset seed "
+        "population_size",
+        "Note": "label category message",
+        "DataDescription": None,
+        "SamplerSettings": "chains draws warmup thin target_accept backend seed",
         "compare": "X y sensitivity specificity formula models preset random_state pos_label level "
         + FIT.removeprefix("X y ")
         + " population population_weights",
@@ -106,7 +113,10 @@ MEMBERS = {
     **{f"{name}.to_arviz": "" for name in ESTIMATORS if "Bayes" in name},
     **{f"{name}.random_effects_summary": "level" for name in ESTIMATORS if "Bayes" in name},
     **{f"Comparison.{table}_table": "" for table in ("prevalence", "coefficient", "precision")},
+    **{f"{name}.prior_and_posterior": "quantity" for name in ESTIMATORS if "Bayes" in name},
     "Comparison.to_html": "path",
+    "DataDescription.apparent_limits": "level",
+    "DataDescription.table": "",
     "Beta.from_interval": "lower upper level",
 }
 
@@ -146,3 +156,33 @@ def test_importing_loads_nothing_heavy():
 )
 def test_submodules_offer_nothing_beyond_the_top_level(name):
     assert set(importlib.import_module(f"misclass.{name}").__all__) <= set(misclass.__all__)
+
+
+def test_properties():
+    described = "people apparent classes covariates random_effects has_verified design_df"
+    for owner, names in ((misclass.DataDescription, described), (misclass.Note, "failed short")):
+        for name in names.split():
+            assert getattr(owner, name).__doc__, name
+
+
+def test_fit_and_compare_offer_every_per_row_argument():
+    per_row = " ".join(field.name for field in dataclasses.fields(PerRow))
+    assert f"X y {per_row}" == FIT
+    assert per_row in arguments(misclass.compare)
+
+
+@pytest.mark.parametrize(
+    ("module", "names"),
+    {
+        "comparison": "Comparison compare",
+        "regression._bayesian": "BayesLogitExternal BayesMisclassLogit",
+        "regression._frequentist": "LiuLogistic MisclassLogit StandardRGLogit",
+        "regression._priors": "NewmanPrior NormalPrior",
+        "regression._scorer": "observed_log_likelihood",
+        "counts._single": "estimate_prevalence",
+    }.items(),
+)
+def test_paths_of_the_first_release(module, names):
+    for name in names.split():
+        found = getattr(importlib.import_module(f"misclass.{module}"), name)
+        assert found is getattr(misclass, name)

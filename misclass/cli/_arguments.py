@@ -4,7 +4,7 @@ import argparse
 from pathlib import Path
 from typing import Any, NoReturn
 
-from misclass._assay import Accuracy
+from misclass._core.assay import Accuracy
 from misclass._version import __version__
 from misclass.accuracy import Validation
 from misclass.counts._single import METHODS

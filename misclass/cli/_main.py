@@ -10,32 +10,16 @@ from collections.abc import Sequence
 from dataclasses import asdict, replace
 from typing import Any
 
-from misclass._assay import Assay
-from misclass._checks import Notice, collect_warnings
+from misclass._core.assay import Assay
+from misclass._core.messages import spelling
+from misclass._core.notices import Notice, collect_warnings
 from misclass._version import __version__
 from misclass.cli._arguments import UsageError, build_parser
+from misclass.cli._spellings import spellings_for
 from misclass.cli._survey_file import read_population, read_survey
-from misclass.comparison import Comparison, _Notice, compare
+from misclass.comparison import Comparison, Note, _text, compare
 from misclass.counts import estimate_prevalence
 from misclass.report._page import check_destination
-
-# The library's messages name its arguments; here the user knows them as flags.
-_FLAGS = {
-    "Set pos_label": "Use --positive",
-    "pos_label=": "--positive ",
-    "Each label in models": "Each of --models",
-    "random_state": "--seed",
-    "method=": "--method ",
-    "In population:": "In --population:",
-    "is passed as y": "is given by --outcome",
-    "a covariate in X": "a covariate in the file",
-    "0 in coef_ and NaN in summary()": "it has no coefficient",
-    "BayesMisclassLogit": "BEC",
-    "StandardRGLogit": "STD",
-    "LiuLogistic": "Liu",
-    "MisclassLogit": "ML",
-    "use estimate_prevalence": "use `misclass prevalence`",
-}
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -45,19 +29,20 @@ def main(arguments: Sequence[str] | None = None) -> int:
             stream.reconfigure(errors="replace")
     try:
         options = build_parser().parse_args(arguments)
-        with warnings.catch_warnings(), collect_warnings() as notices:
+        command = _compare if options.command == "compare" else _prevalence
+        with (
+            spelling(spellings_for(options)),
+            warnings.catch_warnings(),
+            collect_warnings() as notices,
+        ):
             warnings.showwarning = lambda message, category, *_, **__: notices.append(
                 (category, str(message))
             )
-            output, remarks = (_compare if options.command == "compare" else _prevalence)(
-                options, notices
-            )
+            output, remarks = command(options, notices)
         for remark in remarks:
             _say("warning", remark)
         if options.json:
-            output = json.dumps(
-                _finite({**output, "warnings": [_reword(r) for r in remarks]}), indent=2
-            )
+            output = json.dumps(_finite({**output, "warnings": remarks}), indent=2)
         print(output, flush=True)
     except BrokenPipeError:
         # The reader has gone, and Python would complain again on closing the stream.
@@ -73,14 +58,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
     return 0
 
 
-def _reword(message: str) -> str:
-    for argument, flag in _FLAGS.items():
-        message = message.replace(argument, flag)
-    return " ".join(message.split())
-
-
 def _say(kind: str, message: str) -> None:
-    print(f"misclass: {kind}: {_reword(message)}", file=sys.stderr)
+    one_line = " ".join(line.strip() for line in message.splitlines())
+    print(f"misclass: {kind}: {one_line}", file=sys.stderr)
 
 
 def _finite(value: Any) -> Any:
@@ -106,40 +86,31 @@ def _compare(options: argparse.Namespace, notices: list[Notice]) -> tuple[Any, l
     _check_before_reading(options)
     X, y, dropped = read_survey(options)
     population, people = read_population(options, X) if options.population else (None, None)
-    try:
-        result = compare(
-            X,
-            y,
-            sensitivity=options.sensitivity,
-            specificity=options.specificity,
-            formula=options.formula,
-            models=options.models,
-            pos_label=options.positive,
-            level=options.level,
-            random_state=options.seed,
-            population=population,
-            population_weights=people,
-        )
-    except ValueError as error:
-        raise ValueError(_naming_the_outcome(str(error), options.outcome)) from None
-    if not result.models:
-        raise ValueError(f"No model could be fitted. {result._remarks()[-1]}")
-    # What was done to the file belongs in the report too.
-    of_data = [_Notice(None, category, message) for category, message in notices]
-    result = replace(
-        result,
-        _notices=[
-            replace(notice, message=_reword(_naming_the_outcome(notice.message, options.outcome)))
-            for notice in dict.fromkeys([*of_data, *result._notices])
-        ],
+    result = compare(
+        X,
+        y,
+        sensitivity=options.sensitivity,
+        specificity=options.specificity,
+        formula=options.formula,
+        models=options.models,
+        pos_label=options.positive,
+        level=options.level,
+        random_state=options.seed,
+        population=population,
+        population_weights=people,
     )
+    if not result.models:
+        raise ValueError(f"No model could be fitted. {_text.remarks(result)[-1]}")
+    # What was done to the file belongs in the report too.
+    of_data = [Note(None, category, message) for category, message in notices]
+    result = replace(result, notes=tuple(dict.fromkeys([*of_data, *result.notes])))
     notices.clear()
     if options.report:
         result.to_html(options.report)
-    remarks = [*result._remarks(), *dict.fromkeys(message for _, message in notices)]
+    remarks = [*_text.remarks(result), *dict.fromkeys(message for _, message in notices)]
     if options.json:
         return _as_dict(result, dropped), remarks
-    return f"{result._tables_as_text()}\n\nSeed: {result._seed}", remarks
+    return f"{_text.tables_as_text(result)}\n\nSeed: {result.seed}", remarks
 
 
 def _check_before_reading(options: argparse.Namespace) -> None:
@@ -157,20 +128,13 @@ def _check_before_reading(options: argparse.Namespace) -> None:
             )
 
 
-def _naming_the_outcome(message: str, outcome: str) -> str:
-    column = f"column {outcome!r}"
-    if message.startswith(("y ", "y:")):
-        return f"{column.capitalize()[0]}{column[1:]}{message[1:]}"
-    return message.replace(" is not in y,", f" is not in {column},")
-
-
 def _as_dict(result: Comparison, dropped: int) -> dict[str, Any]:
     return {
         "version": __version__,
-        "seed": result._seed,
-        "level": result._level,
-        "people": round(result._sample.size),
-        "positives": round(result._sample.positives.sum()),
+        "seed": result.seed,
+        "level": result.level,
+        "people": round(result.data.people),
+        "positives": round(result.data.apparent * result.data.people),
         "dropped": dropped,
         "prevalence": result.prevalence_table().to_dict("index"),
         "coefficients": result.coefficient_table().to_dict("index"),

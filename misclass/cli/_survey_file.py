@@ -8,11 +8,12 @@ from pathlib import Path
 
 import pandas as pd
 
-from misclass._checks import listing, warn
-from misclass.cli._cells import interpret
-from misclass.cli._grid import Wanted, read_grid, tidy
+from misclass._core.messages import listing
+from misclass._core.notices import warn
 from misclass.exceptions import MisclassWarning
-from misclass.regression._formula import coded_column, parse
+from misclass.files._cells import interpret
+from misclass.files._grid import Wanted, read_grid, tidy
+from misclass.regression._data.formula import coded_column, parse
 
 _COUNT_NAMES = ("population", "people", "count", "n", "población", "poblacion")
 
@@ -111,8 +112,8 @@ def read_population(options: argparse.Namespace, X: pd.DataFrame) -> tuple[pd.Da
     if covariates and (repeats := int(table.duplicated(covariates).sum())):
         warn(
             f"{repeats:,} of the {len(table):,} rows of the population repeat another's "
-            "covariates, and "
-            "their people were added up. Check that it holds one date, and no totals.",
+            "covariates, and their people were added up. Check that it holds one date, and no "
+            "totals.",
             MisclassWarning,
         )
     return table[covariates], table.iloc[:, -1]
@@ -126,7 +127,8 @@ def _complete_rows(table: pd.DataFrame, drop: bool, remedy: str) -> pd.DataFrame
     if not incomplete.any():
         return table
     counts = ", ".join(f"{count:,} in {name!r}" for name, count in missing.sum().items() if count)
-    rows = f"row{'s' * int(incomplete.sum() > 1)} {listing(table.index[incomplete], 5)}"
+    noun = "rows" if incomplete.sum() > 1 else "row"
+    rows = f"{noun} {listing(table.index[incomplete], 5)}"
     if not drop:
         raise ValueError(f"has missing values: {counts} ({rows}). {remedy}")
     if incomplete.all():

@@ -3,8 +3,9 @@
 import numpy as np
 from scipy import stats
 
-from misclass._assay import Assay
-from misclass._checks import Floats, collect_warnings
+from misclass._core.arrays import Floats
+from misclass._core.assay import Assay
+from misclass._core.notices import collect_warnings
 from misclass.counts._single import estimate_prevalence
 
 

@@ -6,10 +6,9 @@ from typing import Literal
 import numpy as np
 from scipy import optimize, special
 
-from misclass._assay import Accuracy, Assay
-from misclass._checks import check_level, check_option
-from misclass.counts._mover import Span, attainable, combination_limits, difference_limits
-from misclass.counts._request import check_pairs, check_part
+from misclass._core.assay import Accuracy, Assay
+from misclass._core.checks import check_level, check_option, check_pairs, check_part
+from misclass._core.mover import Span, attainable, combination_limits, difference_limits
 from misclass.estimate import HypothesisTest
 
 

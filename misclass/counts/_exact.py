@@ -12,8 +12,8 @@ from functools import lru_cache
 import numpy as np
 from scipy import optimize, special
 
-from misclass._assay import proportion_limits
-from misclass._checks import Floats
+from misclass._core.arrays import Floats
+from misclass._core.assay import proportion_limits
 
 
 def _at_least(x: int, n: int, p: float) -> float:

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from misclass._assay import Assay, Rate
+from misclass._core.assay import Assay, Rate
 
 
 def agresti_coull(positives: Any, tested: Any, z: float) -> tuple[Any, Any]:

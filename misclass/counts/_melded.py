@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 from scipy import optimize, special
 
-from misclass._assay import Assay, Rate
-from misclass._checks import Floats
+from misclass._core.arrays import Floats
+from misclass._core.assay import Assay, Rate
 
 _Z, _WEIGHTS = np.polynomial.hermite_e.hermegauss(48)
 _USED = np.abs(_Z) < 7

@@ -14,8 +14,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import integrate, interpolate, optimize, special
 
-from misclass._assay import Assay
-from misclass._checks import Floats
+from misclass._core.arrays import Floats
+from misclass._core.assay import Assay
 from misclass.counts._request import Request
 from misclass.estimate import Estimate
 

@@ -1,15 +1,15 @@
 """Checks that the functions on counts share."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection
 from dataclasses import dataclass
 from typing import Any, Literal
 
-import numpy as np
-import pandas as pd
 from scipy import special
 
-from misclass._assay import Assay
-from misclass._checks import check_count, check_level, check_option, listing, warn
+from misclass._core.assay import Assay
+from misclass._core.checks import check_level, check_option
+from misclass._core.messages import listing, setting
+from misclass._core.notices import warn
 from misclass.accuracy import Beta
 from misclass.estimate import Estimate
 from misclass.exceptions import MisclassWarning
@@ -18,39 +18,11 @@ Alternative = Literal["two-sided", "less", "greater"]
 Interval = Literal["central", "shortest"]
 
 
-def check_part(
-    part_name: str, part: Any, whole_name: str, whole: Any, least: int = 1
-) -> tuple[int, int]:
-    """A count, and the count that it is part of."""
-    part, whole = check_count(part_name, part), check_count(whole_name, whole, minimum=least)
-    if part > whole:
-        raise ValueError(
-            f"{part_name} ({part:,}) exceeds {whole_name} ({whole:,}), of which it is a part. "
-            "Check the order of the arguments."
-        )
-    return part, whole
-
-
-def check_pairs(meaning: str, **given: Any) -> list[tuple[Any, Any]]:
-    """Arguments of two values each. Any that carry labels must carry the same ones, in order."""
-    pairs, labels = [], {}
-    for name, pair in given.items():
-        if isinstance(pair, Mapping | pd.Series):
-            labels[name] = list(pair.keys())
-            pair = list(pd.Series(pair))
-        if np.shape(pair) != (2,):
-            raise ValueError(f"{name} must be a pair, in order: {meaning}; got {pair!r}.")
-        pairs.append(tuple(pair))
-    if len({tuple(keys) for keys in labels.values()}) > 1:
-        raise ValueError(f"The labels disagree: {labels}. Put each pair in one order: {meaning}.")
-    return pairs
-
-
 def require_known(assay: Assay, method: str, capable: Collection[str]) -> None:
     if not assay.known and method not in capable:
         raise ValueError(
-            f"method={method!r} cannot carry an uncertain sensitivity or specificity. Use one of "
-            f"{listing(capable, len(capable))}, or pass both rates as plain numbers."
+            f"{setting('method', method)} cannot carry an uncertain sensitivity or specificity. "
+            f"Use one of {listing(capable, len(capable))}, or pass both rates as plain numbers."
         )
 
 
@@ -65,7 +37,7 @@ def prior_shapes(prior: Any, default: float = 1.0) -> tuple[float, float]:
 def refuse_unless(method: str, option: str, given: bool, defined_for: Collection[str]) -> None:
     if given and method not in defined_for:
         raise ValueError(
-            f"method={method!r} does not define {option}. Use one of "
+            f"{setting('method', method)} does not define {option}. Use one of "
             f"{listing(defined_for, len(defined_for))}."
         )
 
@@ -119,8 +91,8 @@ class Request:
         upper = 1.0 if self.alternative == "greater" else upper
         if lower == upper and not explained:
             warn(
-                f"method={method!r} gives an interval of zero width on these counts, which "
-                "overstates what they show. Use method='auto'.",
+                f"{setting('method', method)} gives an interval of zero width on these "
+                f"counts, which overstates what they show. Use {setting('method', 'auto')}.",
                 MisclassWarning,
             )
         return Estimate(estimate, lower, upper, std_error, self.level, method)

@@ -4,9 +4,10 @@ import math
 
 from scipy import optimize, special
 
-from misclass._assay import Accuracy, Assay
-from misclass._checks import check_level, check_number, check_proportion, warn
-from misclass.counts._mover import SAFE_SHIFT, Span, prevalence_limits, rate_spans
+from misclass._core.assay import Accuracy, Assay
+from misclass._core.checks import check_level, check_number, check_proportion
+from misclass._core.mover import SAFE_SHIFT, Span, prevalence_limits, rate_spans
+from misclass._core.notices import warn
 from misclass.exceptions import MisclassWarning
 
 _MOST = 1e12

@@ -5,17 +5,17 @@ from typing import Any
 import numpy as np
 from scipy import optimize, special
 
-from misclass._assay import Accuracy, Assay, Rate, proportion_limits
-from misclass._checks import check_option, draw_seed
+from misclass._core import mover
+from misclass._core.assay import Accuracy, Assay, Rate, proportion_limits
+from misclass._core.checks import check_option, check_part, draw_seed
 from misclass.accuracy import Beta, Validation
-from misclass.counts import _exact, _lang, _mover
+from misclass.counts import _exact, _lang
 from misclass.counts._melded import melded_limits
 from misclass.counts._posterior import Posterior, Results, credible_limits
 from misclass.counts._request import (
     Alternative,
     Interval,
     Request,
-    check_part,
     prior_shapes,
     refuse_unless,
     require_known,
@@ -123,9 +123,9 @@ def estimate_checked(
     if method == "bayes":
         return Posterior.of(Results(n - x, x), assay, prior_shapes(prior)).answer(request, method)
     if method == "mover":
-        apparent = _mover.Span.of(x, n, level, _mover.SAFE_SHIFT)
-        limits = _mover.prevalence_limits(
-            apparent, *_mover.rate_spans(assay, level, _mover.SAFE_SHIFT)
+        apparent = mover.Span.of(x, n, level, mover.SAFE_SHIFT)
+        limits = mover.prevalence_limits(
+            apparent, *mover.rate_spans(assay, level, mover.SAFE_SHIFT)
         )
     elif method == "lang":
         estimate, lower, upper = _lang.lang(*_lang.agresti_coull(x, n, z), assay, z)
@@ -176,7 +176,7 @@ def _apparent_limits(
 
     name = {"wilson": "wilson", "agresti-coull": "agresti_coull"}.get(method, "normal")
     low, high = proportion_confint(x, n, alpha, name)
-    continuity = (method == "wald-cc") / (2 * n)
+    continuity = 1 / (2 * n) if method == "wald-cc" else 0
     # Rounding must not leave the estimate outside at x = 0 or x = n.
     return min(low - continuity, x / n), max(high + continuity, x / n)
 
@@ -188,7 +188,7 @@ def _keep_width(
 
     The likelihood is compared with that at a prevalence of 0, so the limit is always above 0.
     """
-    edge = _mover.attainable(x / n, assay)
+    edge = mover.attainable(x / n, assay)
     if edge == x / n:
         return limits
     start = float(x / n > edge)

@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from misclass._checks import Floats, listing
-from misclass._rows import as_series, non_negative, weights_of
+from misclass._core.arrays import Floats
+from misclass._core.messages import listing
+from misclass._core.rows import as_series, non_negative, weights_of
 
 
 @dataclass(frozen=True)

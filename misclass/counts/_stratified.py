@@ -4,10 +4,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
-from misclass._assay import Accuracy, Assay
-from misclass._checks import Floats, check_option, draw_seed, listing, warn
+from misclass._core import mover
+from misclass._core.arrays import Floats
+from misclass._core.assay import Accuracy, Assay
+from misclass._core.checks import check_option, draw_seed
+from misclass._core.messages import listing
+from misclass._core.notices import warn
 from misclass.accuracy import Beta
-from misclass.counts import _lang, _mover
+from misclass.counts import _lang
 from misclass.counts._melded import melded_limits
 from misclass.counts._posterior import Posterior, Results, credible_limits
 from misclass.counts._request import (
@@ -97,8 +101,8 @@ def poststratified_prevalence(
     plain, level, z = (estimate, error), request.central_level, request.z
 
     if method in ("auto", "mover"):
-        method, rates = "mover", _mover.rate_spans(assay, level, _mover.SAFE_SHIFT)
-        limits = _mover.prevalence_limits(_beta_span(x, n, shares, level), *rates)
+        method, rates = "mover", mover.rate_spans(assay, level, mover.SAFE_SHIFT)
+        limits = mover.prevalence_limits(_beta_span(x, n, shares, level), *rates)
     elif method.startswith("melded"):
         limits = melded_limits(x, n, shares, assay, level, poisson=method.endswith("poisson"))
     elif method == "wald":
@@ -134,7 +138,7 @@ def _weighted_share(positives: Floats, tested: Floats, weight: Floats) -> tuple[
     return share, weight**2 @ squares / total**2
 
 
-def _beta_span(positives: Floats, tested: Floats, shares: Floats, level: float) -> _mover.Span:
+def _beta_span(positives: Floats, tested: Floats, shares: Floats, level: float) -> mover.Span:
     """Beta limits after adding one person of the largest weight, mostly to the side in question.
 
     That is Fay and Feuer's device on a binomial variance. With one stratum it is ``Span.of``.
@@ -142,12 +146,12 @@ def _beta_span(positives: Floats, tested: Floats, shares: Floats, level: float) 
     weight = shares / tested
     heaviest = weight == weight.max()
     person, tail, limits = heaviest / heaviest.sum(), (1 - level) / 2, []
-    for positive, probability in ((_mover.SAFE_SHIFT, tail), (1 - _mover.SAFE_SHIFT, 1 - tail)):
+    for positive, probability in ((mover.SAFE_SHIFT, tail), (1 - mover.SAFE_SHIFT, 1 - tail)):
         share, variance = _weighted_share(positives + positive * person, tested + person, weight)
         size = share * (1 - share) / variance
         limits.append(special.betaincinv(size * share, size * (1 - share), probability))
     apparent = _weighted_share(positives, tested, weight)[0]
-    return _mover.Span(apparent, min(limits[0], apparent), max(limits[1], apparent))
+    return mover.Span(apparent, min(limits[0], apparent), max(limits[1], apparent))
 
 
 def _finite_population_variance(strata: Strata, positives: Floats, assay: Assay) -> float:

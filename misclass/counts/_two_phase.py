@@ -7,10 +7,19 @@ from typing import Literal
 
 import numpy as np
 
-from misclass._assay import Accuracy, Assay
-from misclass._checks import check_flag, check_option, check_positive, check_proportion, warn
-from misclass.counts._mover import Span, combination_limits
-from misclass.counts._request import Request, check_pairs, check_part
+from misclass._core.assay import Accuracy, Assay
+from misclass._core.checks import (
+    check_flag,
+    check_option,
+    check_pairs,
+    check_part,
+    check_positive,
+    check_proportion,
+)
+from misclass._core.mover import Span, combination_limits
+from misclass._core.notices import warn
+from misclass._core.pickling import Versioned
+from misclass.counts._request import Request
 from misclass.estimate import Estimate
 from misclass.exceptions import MisclassWarning
 
@@ -77,7 +86,7 @@ def two_phase_prevalence(
 
 
 @dataclass(frozen=True)
-class TwoPhaseDesign:
+class TwoPhaseDesign(Versioned):
     """The result of :func:`two_phase_design`.
 
     Attributes

@@ -5,15 +5,15 @@ from typing import Any, Literal
 
 import numpy as np
 
-from misclass._assay import SURPRISE, Accuracy, Assay, Rate, at_least, at_most
-from misclass._checks import check_option, warn
+from misclass._core.assay import SURPRISE, Accuracy, Assay, Rate, at_least, at_most
+from misclass._core.checks import check_option, check_part
+from misclass._core.notices import warn
 from misclass.accuracy import Beta
 from misclass.counts._posterior import Posterior, Results
 from misclass.counts._request import (
     Alternative,
     Interval,
     Request,
-    check_part,
     prior_shapes,
     refuse_unless,
     require_known,

@@ -8,14 +8,18 @@ import numpy as np
 from scipy import special, stats
 from sklearn.utils.validation import check_is_fitted
 
-from misclass._assay import Assay, proportion_limits
-from misclass._checks import Floats, check_level, check_option, check_proportion
+from misclass._core.arrays import Floats
+from misclass._core.assay import Rate, proportion_limits
+from misclass._core.checks import (
+    check_level,
+    check_pairs,
+    check_part,
+    check_proportion,
+)
 from misclass.comparison import Comparison
-from misclass.counts._request import check_pairs, check_part
 from misclass.plots._style import COLOURS, as_percent, axes, legend_above, line_style
-from misclass.regression._base import Estimator
-from misclass.regression._bayesian import _BayesianEstimator
-from misclass.regression._describe import positivity_limits
+from misclass.regression import BayesLogitExternal, BayesMisclassLogit
+from misclass.regression._estimators.base import Estimator
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -37,10 +41,9 @@ def prior_posterior(
     quantity : {"prevalence", "sensitivity", "specificity"}, default "prevalence"
     ax : Axes, optional
     """
-    check_option("quantity", quantity, ("prevalence", "sensitivity", "specificity"))
-    if not isinstance(model, _BayesianEstimator):
+    if not isinstance(model, BayesLogitExternal | BayesMisclassLogit):
         raise TypeError(f"model must be a fitted Bayesian estimator; got {type(model).__name__}.")
-    prior, posterior = model._prior_and_posterior(quantity)
+    prior, posterior = model.prior_and_posterior(quantity)
     if quantity != "prevalence" and np.ptp(prior) == 0:
         raise ValueError(
             f"The {quantity} was given as known. Pass a Validation or a Beta to sample it."
@@ -53,10 +56,9 @@ def prior_posterior(
     for series, (label, draws) in enumerate((("Posterior", posterior), ("Prior", prior))):
         density, at_edge = _density(draws, grid)
         handles += ax.plot(grid, density, **line_style(series))
-        ax.fill_between(
-            grid, density, color=COLOURS[series], alpha=0.15 * (series == 0), linewidth=0
-        )
-        labels.append(label + f" ({at_edge:.0%} at 0 or 1)" * (at_edge >= 0.005))
+        if label == "Posterior":
+            ax.fill_between(grid, density, color=COLOURS[series], alpha=0.15, linewidth=0)
+        labels.append(f"{label} ({at_edge:.0%} at 0 or 1)" if at_edge >= 0.005 else label)
     ax.set(
         xlabel=quantity.capitalize(),
         ylabel="Density",
@@ -79,9 +81,8 @@ def _density(draws: Floats, grid: Floats) -> tuple[Floats, float]:
     # Draws far wider than the window are smoothed on the logit scale, which resolves small values.
     if inner.std() > np.ptp(grid):
         x = np.clip(grid, 1e-9, 1 - 1e-9)
-        return share * stats.gaussian_kde(special.logit(inner))(special.logit(x)) / (
-            x * (1 - x)
-        ), 1 - share
+        of_logit = stats.gaussian_kde(special.logit(inner))(special.logit(x))
+        return share * of_logit / (x * (1 - x)), 1 - share
     kernel = stats.gaussian_kde(inner)
     return share * (kernel(grid) + kernel(-grid) + kernel(2 - grid)), 1 - share
 
@@ -171,13 +172,11 @@ def _positivity(source: Any, level: float) -> tuple[float, tuple[float, float], 
         x, n = check_pairs("positives, tested", source=source)[0]
         x, n = check_part("positives", x, "tested", n)
         return x / n, proportion_limits(x, n - x, level), ()
-    assay: Assay | None = (
-        source._assay
-        if isinstance(source, Comparison)
-        else getattr(source, "_assay", lambda: None)()
-    )
-    stated = () if assay is None else tuple(rate.value for rate in assay.rates)
-    return source._sample.apparent, positivity_limits(source._sample, level), stated
+    data = source.data if isinstance(source, Comparison) else source.data_
+    stated: tuple[float, ...] = ()
+    if hasattr(source, "sensitivity"):
+        stated = Rate(source.sensitivity).value, Rate(source.specificity).value
+    return data.apparent, data.apparent_limits(level=level), stated
 
 
 def _range(name: str, given: Any, least: float) -> tuple[float, float]:

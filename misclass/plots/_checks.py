@@ -6,15 +6,12 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
-from sklearn.utils.validation import check_is_fitted
 
-from misclass._assay import Assay
-from misclass._checks import check_count, check_level, check_proportion
+from misclass._core.assay import Assay
+from misclass._core.checks import check_count, check_level, check_pairs, check_proportion
 from misclass.counts._coverage import exact_coverage
-from misclass.counts._request import check_pairs
 from misclass.plots._style import as_percent, axes, legend_above, line_style, point_style
-from misclass.regression._base import Estimator
-from misclass.regression._describe import calibration
+from misclass.regression._estimators.base import Estimator
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -38,8 +35,7 @@ def observed_vs_fitted(
     """
     if not isinstance(model, Estimator):
         raise TypeError(f"model must be a fitted misclass estimator; got {type(model).__name__}.")
-    check_is_fitted(model)
-    table = calibration(model, check_count("bins", bins, minimum=1), check_level(level))
+    table = model.observed_vs_fitted(bins=bins, level=level)
     ax, style = axes(ax, 4.2), point_style(0)
     top = 1.05 * table[["upper", "fitted"]].max(axis=None)
     handles = ax.plot([0, top], [0, top], color="0.4", linestyle="--", linewidth=1)

@@ -11,7 +11,7 @@ import pandas as pd
 
 from misclass.comparison import Comparison
 from misclass.plots._style import as_percent, axes, legend_above, literal, point_style
-from misclass.regression._base import Estimator
+from misclass.regression._estimators.base import Estimator
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -57,10 +57,12 @@ def prevalence_forest(source: Comparison | pd.DataFrame, *, ax: Axes | None = No
     ax.set_xlim(left=0)
     as_percent(ax.xaxis)
     ax.locator_params(axis="x", nbins=5)
-    interval = f", with {100 * source._level:g}% interval" if isinstance(source, Comparison) else ""
-    ax.set_xlabel(
-        f"Prevalence{interval}" + "\n(hollow: see the model's note)" * bool(np.any(noted))
-    )
+    title = "Prevalence"
+    if isinstance(source, Comparison):
+        title += f", with {100 * source.level:g}% interval"
+    if np.any(noted):
+        title += "\n(hollow: see the model's note)"
+    ax.set_xlabel(title)
     return ax
 
 
@@ -81,7 +83,8 @@ def odds_ratio_forest(
         By default the comparison's, or 0.95.
     ax : Axes, optional
     """
-    level = getattr(source, "_level", 0.95) if level is None else level
+    if level is None:
+        level = source.level if isinstance(source, Comparison) else 0.95
     models = source.models if isinstance(source, Comparison) else source
     models = {"Model": models} if isinstance(models, Estimator) else models
     if not isinstance(models, Mapping) or not all(
@@ -112,8 +115,11 @@ def odds_ratio_forest(
     _label_rows(ax, terms)
     _label_log_axis(ax)
     ax.set_xlabel(f"Odds ratio, with {100 * level:g}% interval")
-    labels = [f"{label}{' (test result)' * model._external}" for label, model in models.items()]
-    if not isinstance(source, Estimator) or source._external:
+    labels = [
+        f"{label} (test result)" if model.odds_ratios_describe == "test result" else str(label)
+        for label, model in models.items()
+    ]
+    if not isinstance(source, Estimator) or source.odds_ratios_describe == "test result":
         legend_above(ax, handles, labels)
     return ax
 

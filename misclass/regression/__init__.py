@@ -1,17 +1,25 @@
 """Regression on a misclassified outcome."""
 
-from misclass.regression._bayesian import BayesLogitExternal, BayesMisclassLogit
-from misclass.regression._frequentist import LiuLogistic, MisclassLogit, StandardRGLogit
-from misclass.regression._priors import NewmanPrior, NormalPrior
-from misclass.regression._scorer import observed_log_likelihood
+from misclass.regression._estimators.bayesian import BayesLogitExternal, BayesMisclassLogit
+from misclass.regression._estimators.maximum_likelihood import (
+    LiuLogistic,
+    MisclassLogit,
+    StandardRGLogit,
+)
+from misclass.regression._estimators.model_selection import observed_log_likelihood
+from misclass.regression._fitting.priors import NewmanPrior, NormalPrior
+from misclass.regression._fitting.stan_runs import SamplerSettings
+from misclass.regression._inference.description import DataDescription
 
 __all__ = [
     "BayesLogitExternal",
     "BayesMisclassLogit",
+    "DataDescription",
     "LiuLogistic",
     "MisclassLogit",
     "NewmanPrior",
     "NormalPrior",
+    "SamplerSettings",
     "StandardRGLogit",
     "observed_log_likelihood",
 ]

@@ -7,11 +7,11 @@ from functools import partial
 from typing import Any
 
 from misclass import plots
-from misclass._checks import collect_warnings
+from misclass._core.assay import Rate
+from misclass._core.notices import collect_warnings
 from misclass.comparison import Comparison
 from misclass.plots._forest import odds_ratio_height, prevalence_height
 from misclass.regression import BayesMisclassLogit
-from misclass.regression._bayesian import _BayesianEstimator
 
 # More terms than this make a plot too tall to read; the table has them all.
 _MOST_TERMS = 40
@@ -19,8 +19,8 @@ _MOST_TERMS = 40
 
 def figures(result: Comparison) -> Iterator[tuple[str, str, str]]:
     """Each plot's section, caption and data URI."""
-    models, level = result.models, result._level
-    height = prevalence_height(len(result._estimates))
+    models, level = result.models, result.level
+    height = prevalence_height(len(result.estimates))
     yield (
         "prevalence",
         "Prevalence by model.",
@@ -47,17 +47,18 @@ def figures(result: Comparison) -> Iterator[tuple[str, str, str]]:
         f"{ranked[0]}: observed against fitted positivity. A good fit follows the diagonal.",
         _image(partial(plots.observed_vs_fitted, models[ranked[0]], level=level), 4),
     )
-    for label in [label for label in ranked if isinstance(models[label], _BayesianEstimator)][:1]:
-        model: Any = models[label]
-        rates = [
-            name
-            for name in ("sensitivity", "specificity")
-            if not getattr(model._assay(), name).known
-        ]
-        for quantity in ["prevalence", *rates * (not model._external)]:
-            what = "sample's prevalence" if quantity == "prevalence" else quantity
-            draw = partial(plots.prior_posterior, model, quantity)  # type: ignore[arg-type]
-            yield "checks", f"{label}: the {what} before and after the data.", _image(draw, 2.8)
+    bayesian = [label for label in ranked if hasattr(models[label], "prior_and_posterior")]
+    if not bayesian:
+        return
+    label, quantities = bayesian[0], ["prevalence"]
+    model = models[label]
+    if isinstance(model, BayesMisclassLogit):
+        rates = ("sensitivity", "specificity")
+        quantities += [name for name in rates if not Rate(getattr(model, name)).known]
+    for quantity in quantities:
+        what = "sample's prevalence" if quantity == "prevalence" else quantity
+        draw = partial(plots.prior_posterior, model, quantity)  # type: ignore[arg-type]
+        yield "checks", f"{label}: the {what} before and after the data.", _image(draw, 2.8)
 
 
 def _image(draw: Callable[..., Any], height: float) -> str:

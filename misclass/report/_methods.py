@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from misclass._assay import Rate
+from misclass._core.assay import Assay, Rate
 from misclass._version import __version__
 from misclass.accuracy import Beta, Validation
 from misclass.comparison import Comparison
@@ -48,15 +48,15 @@ def describe_rate(rate: Rate) -> str:
 
 def methods_paragraph(result: Comparison) -> tuple[str, list[str]]:
     """The paragraph, and the references that it cites."""
-    sample, assay = result._sample, result._assay
+    data, assay = result.data, _stated(result)
     sentences = [
-        f"We analysed the test results of {sample.size:,.0f} people with misclass {__version__}.",
+        f"We analysed the test results of {data.people:,.0f} people with misclass {__version__}.",
         f"The test's sensitivity was taken as {describe_rate(assay.sensitivity)}, and its "
         f"specificity as {describe_rate(assay.specificity)}, whatever the covariates.",
     ]
-    if sample.survey is not None:
+    if data.design_df is not None:
         sentences.append(
-            f"Variances were linearised under the survey design, on {sample.survey.df:,.0f} "
+            f"Variances were linearised under the survey design, on {data.design_df:,.0f} "
             "degrees of freedom."
         )
     crude = {
@@ -68,7 +68,7 @@ def methods_paragraph(result: Comparison) -> tuple[str, list[str]]:
             "with an interval that counts the uncertain accuracy (Lang and Reiczigel 2014)"
         ),
         "rogan-gladen": "under the survey design",
-    }.get(result._estimates["Crude"].method)
+    }.get(result.estimates["Crude"].method)
     if crude:
         sentences.append(
             "The crude prevalence is the corrected share of positives (Rogan and Gladen 1978), "
@@ -79,51 +79,57 @@ def methods_paragraph(result: Comparison) -> tuple[str, list[str]]:
         sentences.append(f"The regressions had {next(iter(covariates.values()))}.")
     for label, model in result.models.items():
         sentences.append(f"{label} {_model(model)}")
-        sentences += [f"It had {covariates[label]}."] * (not shared)
-        if hasattr(model, "sensitivity") and (own := model._assay()) != assay:
+        if not shared:
+            sentences.append(f"It had {covariates[label]}.")
+        if hasattr(model, "sensitivity") and (own := _stated(model)) != assay:
             sentences.append(
                 f"Its own sensitivity was {describe_rate(own.sensitivity)}, and its specificity "
                 f"{describe_rate(own.specificity)}."
             )
-    if failed := [label for label in result._estimates if label not in (*result.models, "Crude")]:
+    if failed := [label for label in result.estimates if label not in (*result.models, "Crude")]:
         sentences.append(f"{' and '.join(failed)} could not be fitted.")
     if result.models:
         over = (
             "the sample"
-            if result._population is None
-            else f"a fixed population table whose weights total {result._population:,.10g}"
+            if result.population_size is None
+            else f"a fixed population table whose weights total {result.population_size:,.10g}"
         )
         how = (
             "predicted at the mean covariates of"
-            if result._preset == "published"
+            if result.preset == "published"
             else "averaged over"
         )
         sentences.append(f"Each model's prevalence was {how} {over}.")
-    sentences.append(f"Intervals are at the {100 * result._level:g}% level.")
+    sentences.append(f"Intervals are at the {100 * result.level:g}% level.")
     text = " ".join(sentences)
     return text, [f"{key}. {title}" for key, title in _REFERENCES.items() if key in text]
 
 
+def _stated(source: Any) -> Assay:
+    """The accuracy given to a comparison or to a model."""
+    return Assay(Rate(source.sensitivity), Rate(source.specificity))
+
+
 def _covariates(model: Any) -> str:
-    names = [column.name for column in model._sample.design.terms.columns]
+    names = model.data_.covariates
     text = f"the covariates {', '.join(names)}" if names else "no covariates"
     text = f"the formula “{model.formula}”" if model.formula is not None and names else text
-    if groups := [column.name for column in model._sample.group_columns]:
+    if groups := model.data_.random_effects:
         text += (
             f", with normal random intercepts for {' and '.join(groups)} (half-normal prior of "
-            f"scale {model._prior.random_effect_scale:g} on their SD)"
+            f"scale {model.prior_.random_effect_scale:g} on their SD)"
         )
     return text
 
 
 def _model(model: Any) -> str:
-    verified = ", together with the verified subsample" * model._sample.has_verified
+    verified = ", together with the verified subsample" if model.data_.has_verified else ""
     if isinstance(model, StandardRGLogit):
+        combined = "" if _stated(model).known else ", combined with those of the accuracy"
         return (
             "is a logistic regression of the test result, whose prevalence was then corrected "
             "(Rogan and Gladen 1978), with Jeffreys limits on the effective sample size"
-            + ", combined with those of the accuracy" * (not model._assay().known)
-            + "."
+            f"{combined}."
         )
     if isinstance(model, MisclassLogit):
         return (
@@ -131,35 +137,33 @@ def _model(model: Any) -> str:
             "1997), with a profile-likelihood interval for the prevalence."
         )
     if isinstance(model, LiuLogistic):
-        chosen = ", a structure chosen by BIC" * (model.errors == "auto")
+        chosen = ", a structure chosen by BIC" if model.errors == "auto" else ""
         bounds = "within [0, 0.5]" if model.bounded else "without bounds"
         return (
             f"ignores the stated accuracy and estimates {_ERRORS[model.errors_]}{chosen}, "
-            f"{bounds}, by maximum "
-            "likelihood (Liu and Zhang 2017), with a profile-likelihood interval for the "
-            "prevalence."
+            f"{bounds}, by maximum likelihood (Liu and Zhang 2017), with a profile-likelihood "
+            "interval for the prevalence."
         )
     kind = "of the test result, corrected draw by draw (Rogan and Gladen 1978)"
     if isinstance(model, BayesMisclassLogit):
         kind = f"with the test's accuracy in the likelihood{verified} (Valle et al. 2015)"
-    run = model._run
+    run = model.sampler_
+    thinned = f", thinned from {run.thin * run.draws:,}," if run.thin > 1 else ""
     return (
         f"is a Bayesian logistic regression {kind}. It had {_prior(model)}, and ran in Stan "
         f"(Carpenter et al. 2017) for {run.chains} chains of {run.draws:,} draws"
-        f"{f', thinned from {model._thin * run.draws:,},' * (model._thin > 1)} after "
-        f"{run.warmup:,} of warm-up; "
-        "we give posterior means and central intervals."
+        f"{thinned} after {run.warmup:,} of warm-up; we give posterior means and central intervals."
     )
 
 
 def _prior(model: Any) -> str:
-    prior, scaled = model._prior, model._scaled_prior
+    prior = model.prior_
     if not isinstance(prior, NewmanPrior):
         return (
             f"normal priors (slopes: mean {prior.mean}, SD {prior.sd}; intercept: mean "
             f"{prior.intercept_mean:g}, SD {prior.intercept_sd:g})"
         )
-    if scaled.uniform_prevalence:
+    if prior.intercept == "wide" and model.summary()["estimate"].count() == 1:
         return "a standard logistic prior on the intercept"
     details = [
         "N(0, π²/3) on the intercept"
@@ -168,7 +172,7 @@ def _prior(model: Any) -> str:
     ]
     if prior.max_indicator_sd is not None:
         details.append(f"the SD of an indicator capped at {prior.max_indicator_sd:g}")
-    if scaled.learn_scale:
+    if prior.learn_scale:
         details.append("a half-normal factor on the slopes' SD")
     return (
         f"Newman's prior on the {prior.covariates} covariates (see Estrada Álvarez 2025), with "

@@ -13,11 +13,12 @@ from typing import Any
 
 import pandas as pd
 
-from misclass._checks import collect_warnings, warn
+from misclass._core.assay import Rate
+from misclass._core.notices import collect_warnings, warn
 from misclass._version import __version__
 from misclass.comparison import Comparison
+from misclass.comparison import _text as as_text
 from misclass.exceptions import MisclassWarning
-from misclass.regression._describe import characteristics
 from misclass.report._figures import figures
 from misclass.report._methods import describe_rate, methods_paragraph
 
@@ -60,9 +61,12 @@ def check_destination(path: str | os.PathLike[str]) -> Path:
 
 def _render(result: Comparison) -> str:
     images, (methods, references) = _images(result), methods_paragraph(result)
-    prevalence, *others = result._sections()
-    remarks, weighted = result._remarks(), result._sample.survey is not None
-    negative, positive = result._sample.labels.classes.tolist()
+    prevalence, *others = as_text.sections(result)
+    remarks = as_text.remarks(result)
+    negative, positive = result.data.classes
+    reading = f"{positive!r} was read as positive and {negative!r} as negative."
+    if result.data.design_df is not None:
+        reading += " Shares and means are weighted."
     sections = {
         "Warnings": [_list(remarks, "warnings") if remarks else _text("No model gave a warning.")],
         "Prevalence": [
@@ -70,13 +74,7 @@ def _render(result: Comparison) -> str:
             _table(prevalence[1]),
             *images["prevalence"],
         ],
-        "The data": [
-            _text(
-                f"{positive!r} was read as positive and {negative!r} as negative."
-                + " Shares and means are weighted." * weighted
-            ),
-            _table(characteristics(result._sample)),
-        ],
+        "The data": [_text(reading), _table(result.data.table())],
         "Assumed accuracy": [_accuracy(result), *images["accuracy"]],
         "Risk factors": [
             *images["coefficients"],
@@ -85,7 +83,7 @@ def _render(result: Comparison) -> str:
         ],
         "Diagnostics": [*_diagnostics(result), *images["checks"]],
         "Methods": [_text(methods), _list(references, "aside")],
-        "Versions and seed": [_text(f"{_versions(result)}. Seed: {result._seed}.")],
+        "Versions and seed": [_text(f"{_versions(result)}. Seed: {result.seed}.")],
     }
     body = "\n".join(
         f"<h2>{title}</h2>\n" + "\n".join(parts) for title, parts in sections.items() if parts
@@ -96,7 +94,7 @@ def _render(result: Comparison) -> str:
         '<meta name="viewport" content="width=device-width, initial-scale=1">\n'
         f'<meta http-equiv="Content-Security-Policy" content="{_POLICY}">\n'
         f"<title>{_TITLE}</title>\n<style>\n{style}</style>\n</head>\n<body>\n"
-        f"<h1>{_TITLE}</h1>\n{_text(result._heading() + '.')}\n{body}\n</body>\n</html>\n"
+        f"<h1>{_TITLE}</h1>\n{_text(as_text.heading(result) + '.')}\n{body}\n</body>\n</html>\n"
     )
 
 
@@ -120,19 +118,18 @@ def _images(result: Comparison) -> defaultdict[str, list[str]]:
 def _accuracy(result: Comparison) -> str:
     lines = []
     for name in ("sensitivity", "specificity"):
-        rate = getattr(result._assay, name)
-        lower, upper = rate.limits(result._level)
-        spread = (
-            f": {rate.value:.4g} ({100 * result._level:g}% interval {lower:.4g} to {upper:.4g})"
-        )
-        lines.append(f"The {name} is {describe_rate(rate)}{spread * (not rate.known)}.")
+        rate = Rate(getattr(result, name))
+        lower, upper = rate.limits(result.level)
+        spread = f": {rate.value:.4g} ({100 * result.level:g}% interval {lower:.4g} to {upper:.4g})"
+        lines.append(f"The {name} is {describe_rate(rate)}{'' if rate.known else spread}.")
     model: Any
     for label, model in result.models.items():
         fitted = [
             f"a {name} of {row.estimate:.4g} ({row.lower:.4g} to {row.upper:.4g})"
-            for name, row in _fitted_rates(model, result._level).iterrows()
+            for name, row in _fitted_rates(model, result.level).iterrows()
         ]
-        lines += [f"{label} estimates {' and '.join(fitted)}."] * bool(fitted)
+        if fitted:
+            lines.append(f"{label} estimates {' and '.join(fitted)}.")
     return _list([*lines, "Every model assumes that these rates are the same for everyone."])
 
 
@@ -146,22 +143,20 @@ def _odds_ratios(result: Comparison) -> list[str]:
 
     with collect_warnings():
         columns = {
-            label: model.summary(level=result._level).apply(cell, axis=1).iloc[1:]
+            label: model.summary(level=result.level).apply(cell, axis=1).iloc[1:]
             for label, model in result.models.items()
         }
     table = pd.DataFrame(columns).fillna("–")
-    return (
-        []
-        if table.empty
-        else [f"<h3>Odds ratios, with {100 * result._level:g}% intervals</h3>{_table(table)}"]
-    )
+    if table.empty:
+        return []
+    return [f"<h3>Odds ratios, with {100 * result.level:g}% intervals</h3>{_table(table)}"]
 
 
 def _fitted_rates(model: Any, level: float) -> pd.DataFrame:
     """The rates that a model learns from the survey."""
     with collect_warnings():
         rates = model.accuracy_summary(level=level).loc[["sensitivity", "specificity"]]
-    return rates[(rates["std_error"] > 0) & (not model._external)]
+    return rates[(rates["std_error"] > 0) & (model.odds_ratios_describe == "true status")]
 
 
 def _diagnostics(result: Comparison) -> list[str]:
@@ -184,13 +179,15 @@ def _diagnostics(result: Comparison) -> list[str]:
                 "AIC": "–" if pd.isna(model.aic_) else f"{model.aic_:,.1f}",
             }
     parts = [_table(pd.DataFrame(rows).T) for rows in (maximised, sampled) if rows]
-    guide = "Sound sampling needs R-hat below 1.01, each ESS at least 400, and no divergences."
-    return parts + [_text(guide)] * bool(sampled)
+    if sampled:
+        guide = "Sound sampling needs R-hat below 1.01, each ESS at least 400, and no divergences."
+        parts.append(_text(guide))
+    return parts
 
 
 def _versions(result: Comparison) -> str:
     names = ["numpy", "scipy", "pandas", "scikit-learn"]
-    backends = {model._run.backend for model in result.models.values() if hasattr(model, "_run")}
+    backends = {m.sampler_.backend for m in result.models.values() if hasattr(m, "sampler_")}
     names += sorted(name.replace("cmdstan", "cmdstanpy") for name in backends)
     versions = (f"{name} {metadata.version(name)}" for name in names)
     return ", ".join([f"misclass {__version__}", f"Python {platform.python_version()}", *versions])

@@ -1,5 +1,6 @@
 """Evaluate and combine tests, and measure association and incidence."""
 
+from misclass._core.pickling import use_public_path as _use_public_path
 from misclass.screening._association import crude_and_adjusted, two_by_two
 from misclass.screening._clustering import ClusteringTest, clustering_test
 from misclass.screening._combine import in_parallel, in_series
@@ -22,3 +23,5 @@ __all__ = [
     "two_by_two",
     "validated_accuracy",
 ]
+
+_use_public_path(__name__, __all__)

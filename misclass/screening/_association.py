@@ -11,13 +11,15 @@ from scipy import special
 from scipy.stats import contingency
 from sklearn.base import clone
 
-from misclass._assay import PERFECT, Accuracy, Assay
-from misclass._checks import check_count, check_level, collect_warnings, warn
-from misclass.counts import _mover, prevalence_difference
+from misclass._core import mover
+from misclass._core.assay import PERFECT, Accuracy, Assay
+from misclass._core.checks import check_count, check_level
+from misclass._core.notices import collect_warnings, warn
+from misclass.counts import prevalence_difference
 from misclass.estimate import Estimate
-from misclass.regression._base import Estimator
-from misclass.regression._columns import as_frame
-from misclass.regression._formula import parse
+from misclass.regression._data.formula import parse
+from misclass.regression._data.frames import as_frame
+from misclass.regression._estimators.base import Estimator
 from misclass.screening._measures import quotient, table_of
 
 
@@ -105,10 +107,10 @@ def _corrected_ratios(
     cases: np.ndarray, sizes: np.ndarray, assay: Assay, level: float
 ) -> list[Estimate]:
     groups = [
-        _mover.Span.of(_mover.attainable(x / n, assay) * n, n, level)
+        mover.Span.of(mover.attainable(x / n, assay) * n, n, level)
         for x, n in zip(cases, sizes, strict=True)
     ]
-    inputs = np.array([*groups, *_mover.rate_spans(assay, level)], dtype=float)
+    inputs = np.array([*groups, *mover.rate_spans(assay, level)], dtype=float)
     point = inputs[:, 0]
     variances = np.r_[point[:2] * (1 - point[:2]) / sizes, [rate.variance for rate in assay.rates]]
 
@@ -154,7 +156,7 @@ def _corrected_ratios(
     odds_error = np.inf
     if np.isfinite(centre):
         odds_error = odds_ratio * error(np.array([1 / (one * (1 - one)), -1 / (zero * (1 - zero))]))
-    risk_limits = _mover.ratio_limits(groups[0], groups[1], assay, level)
+    risk_limits = mover.ratio_limits(groups[0], groups[1], assay, level)
     lower, upper = np.exp(log_limits)
     return [
         Estimate(risk_ratio, *risk_limits, risk_error, level, "mover"),
@@ -186,7 +188,7 @@ def crude_and_adjusted(
     """
     if not isinstance(estimator, Estimator):
         raise TypeError(f"estimator must be a misclass estimator; got {estimator!r}.")
-    frame, groups = as_frame(X), list(estimator._random_effect_columns())
+    frame, groups = as_frame(X), list(estimator._encoding().random_effects)
     covariates = [name for name in frame.columns if name not in groups]
     models = [(None, frame[[name, *groups]]) for name in covariates]
     if estimator.formula is not None:

@@ -7,12 +7,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import optimize, special
 
-from misclass._checks import Floats, check_count
-from misclass._rows import as_series, non_negative, paired
+from misclass._core.arrays import Floats
+from misclass._core.checks import check_count
+from misclass._core.pickling import Versioned
+from misclass._core.rows import as_series, non_negative, paired
 
 
 @dataclass(frozen=True)
-class ClusteringTest:
+class ClusteringTest(Versioned):
     """The result of :func:`clustering_test`.
 
     Attributes

@@ -3,9 +3,9 @@
 from collections.abc import Sequence
 from math import prod
 
-from misclass._assay import Accuracy, Rate
+from misclass._core.assay import Accuracy, Rate
+from misclass._core.checks import check_pairs
 from misclass.accuracy import Beta
-from misclass.counts._request import check_pairs
 
 
 def in_series(*tests: tuple[Accuracy, Accuracy]) -> tuple[float | Beta, float | Beta]:

@@ -6,14 +6,16 @@ from typing import Any
 from numpy.typing import ArrayLike
 from sklearn.metrics import auc, roc_curve
 
-from misclass._checks import check_flag, check_positive, warn
-from misclass._labels import read_results
-from misclass._rows import as_series, finite_floats, paired
+from misclass._core.checks import check_flag, check_positive
+from misclass._core.labels import read_results
+from misclass._core.notices import warn
+from misclass._core.pickling import Versioned
+from misclass._core.rows import as_series, finite_floats, paired
 from misclass.exceptions import MisclassWarning
 
 
 @dataclass(frozen=True)
-class Cutoff:
+class Cutoff(Versioned):
     """The result of :func:`best_cutoff`.
 
     Attributes

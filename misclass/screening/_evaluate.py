@@ -7,12 +7,13 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from scipy import special
 
-from misclass._assay import Accuracy, Assay, Rate
-from misclass._checks import check_count, check_level, check_proportion, listing
-from misclass._labels import read_results
-from misclass._rows import as_series, paired
+from misclass._core.assay import Accuracy, Assay, Rate
+from misclass._core.checks import check_count, check_level, check_proportion
+from misclass._core.labels import read_results
+from misclass._core.messages import listing
+from misclass._core.mover import combination_limits, rate_spans
+from misclass._core.rows import as_series, paired
 from misclass.accuracy import Validation
-from misclass.counts._mover import combination_limits, rate_spans
 from misclass.estimate import Estimate
 from misclass.screening._measures import exact_proportion, quotient, ratio, table_of
 

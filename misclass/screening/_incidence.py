@@ -2,8 +2,7 @@
 
 import math
 
-from misclass._checks import check_count, check_level, check_positive
-from misclass.counts._request import check_part
+from misclass._core.checks import check_count, check_level, check_part, check_positive
 from misclass.estimate import Estimate
 from misclass.screening._measures import exact_proportion
 

@@ -6,9 +6,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from misclass._assay import PERFECT, proportion_limits
-from misclass._checks import listing, warn
-from misclass.counts._mover import Span, ratio_limits
+from misclass._core.assay import PERFECT, proportion_limits
+from misclass._core.messages import listing
+from misclass._core.mover import Span, ratio_limits
+from misclass._core.notices import warn
 from misclass.estimate import Estimate, _tabulate
 from misclass.exceptions import MisclassWarning
 

@@ -11,12 +11,14 @@ import pandas as pd
 from sklearn.base import clone
 from threadpoolctl import threadpool_limits
 
-from misclass._checks import Floats, check_count, check_level, collect_warnings, draw_seed, warn
+from misclass._core.arrays import Floats
+from misclass._core.checks import check_count, check_level, draw_seed
+from misclass._core.notices import collect_warnings, warn
+from misclass._core.progress import make_bar
 from misclass.exceptions import MisclassWarning
-from misclass.regression._base import Estimator
-from misclass.regression._lineup import line_up
+from misclass.regression._estimators.base import Estimator
+from misclass.regression._estimators.lineup import line_up
 from misclass.simulation._scenario import Scenario, Study, World
-from misclass.stan._progress import make_bar
 
 # Surveys per task: enough to repay sending the scenario to a worker.
 _BATCH = 10

@@ -8,20 +8,16 @@ import numpy as np
 import pandas as pd
 from scipy import optimize, special
 
-from misclass._assay import Accuracy, Assay
-from misclass._checks import (
-    Floats,
-    check_count,
-    check_number,
-    check_proportion,
-    listing,
-    suggestion,
-)
+from misclass._core.arrays import Floats
+from misclass._core.assay import Accuracy, Assay
+from misclass._core.checks import check_count, check_number, check_pairs, check_proportion
+from misclass._core.messages import listing, suggestion
+from misclass._core.pickling import Versioned
 from misclass.accuracy import Validation
-from misclass.counts._request import check_pairs
-from misclass.regression._columns import as_frame, encode_frame, learn_column
-from misclass.regression._design import MainEffects
-from misclass.regression._formula import FormulaTerms, parse
+from misclass.regression._data.columns import encode_frame, learn_column
+from misclass.regression._data.design_matrix import MainEffects
+from misclass.regression._data.formula import FormulaTerms, parse
+from misclass.regression._data.frames import as_frame
 
 # The truth behind a function that draws covariates is averaged over this many of its rows.
 _REFERENCE_ROWS = 1_000_000
@@ -42,7 +38,7 @@ class Study:
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class Scenario:
+class Scenario(Versioned):
     """A population whose true status is logistic in its covariates, and a test for it.
 
     Parameters

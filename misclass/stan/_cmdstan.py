@@ -1,19 +1,16 @@
 """The CmdStan back end, through the calls that cmdstanpy 1.3 and 2.x have in common."""
 
-from __future__ import annotations
-
 import hashlib
 import logging
 import tempfile
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, contextmanager
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
-if TYPE_CHECKING:
-    from misclass.stan._sampling import Settings
+from misclass.stan._settings import Settings
 
 
 def run(

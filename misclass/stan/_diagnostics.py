@@ -6,10 +6,11 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from misclass._checks import warn
+from misclass._core.notices import warn
 from misclass.exceptions import SamplingWarning
 from misclass.stan import _stanli
-from misclass.stan._sampling import Samples, Settings
+from misclass.stan._sampling import Samples
+from misclass.stan._settings import Settings
 
 # The thresholds of Vehtari, Gelman, Simpson, Carpenter and Bürkner (2021).
 _MAX_R_HAT = 1.01

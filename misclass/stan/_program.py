@@ -11,6 +11,8 @@ from typing import Any
 
 import numpy as np
 
+from misclass._core.messages import counted
+
 _LARGEST_INT = 2**31 - 1
 _COMMENT_OR_STRING = re.compile(r'//[^\n]*|/\*.*?\*/|"[^"\n]*"', re.DOTALL)
 _DECLARATION = re.compile(
@@ -114,7 +116,7 @@ def _finite(label: str, value: Any) -> np.ndarray:
         raise TypeError(f"{label} must be numeric; got values of type {array.dtype}.")
     if bad := int(np.count_nonzero(~np.isfinite(array))):
         raise ValueError(
-            f"{label} has {bad:,} missing or infinite value{'s' * (bad > 1)}, which Stan cannot "
+            f"{label} has {counted(bad, 'missing or infinite value')}, which Stan cannot "
             "use. Remove or replace them."
         )
     return array.astype(np.int64) if array.dtype.kind == "b" else array

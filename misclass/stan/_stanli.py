@@ -1,15 +1,12 @@
 """The stanli back end: Stan's compiler and sampler in a wheel, with no C++ toolchain."""
 
-from __future__ import annotations
-
 from contextlib import AbstractContextManager
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
-if TYPE_CHECKING:
-    from misclass.stan._sampling import Settings
+from misclass.stan._settings import Settings
 
 
 def load() -> Any:

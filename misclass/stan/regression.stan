@@ -1,7 +1,51 @@
 // Logistic regression of a misclassified outcome, on counts per covariate pattern:
-//   P(test +) = r0 + (1 - r0 - r1) * inv_logit(eta),  r0 = 1 - Sp,  r1 = 1 - Se.
-// The sampler moves z, which is whitened at the posterior mode. That changes the geometry and
-// not the posterior.
+//   P(test +) = fp + (1 - fp - fn) * inv_logit(eta),  fp = 1 - Sp,  fn = 1 - Se.
+// The model block is the model. The sampler moves other coordinates, which change the geometry
+// and not the posterior; each has a function here, and a term in log_jacobian.
+functions {
+  // How a normal posterior's SD, and by its square the mean, would follow the prior's scale.
+  vector scale_response(vector follows_scale, real guess, real scale) {
+    return inv_sqrt(1 + follows_scale * (square(guess / scale) - 1));
+  }
+
+  vector follow_scale(vector beta, vector mode, vector response) {
+    return response .* (beta - mode + response .* mode);
+  }
+
+  // Data fix the sum of true and false positives, a curved ridge in (intercept, fp). So the
+  // sampler moves the log of that sum and the logit of the false share; the Jacobian is 1.
+  real true_part(real log_sum, real false_share) {
+    return log_sum + log1m_inv_logit(false_share);
+  }
+
+  real false_part(real log_sum, real false_share) {
+    return log_sum + log_inv_logit(false_share);
+  }
+
+  // Each free rate takes a share of what the other leaves, so that Se + Sp > 1.
+  real rate_beside(real other_rate, real share) {
+    return (1 - other_rate) * inv_logit(share);
+  }
+
+  real log_inv_logit_slope(real share) {
+    return log_inv_logit(share) + log1m_inv_logit(share);
+  }
+
+  // Moving all levels of a set alike trades against the intercept, so that direction is longer.
+  vector stretch_common(vector level_z, matrix common, vector stretch) {
+    return level_z + common * (stretch .* (common' * level_z));
+  }
+
+  // A level scales with its set's SD as far as the prior dominates it.
+  vector partly_centred(vector z, vector level_scale, vector uncentred, vector spread) {
+    return level_scale .* z .* exp(uncentred .* log(spread));
+  }
+
+  // The density of an error rate whose complement is Beta(shapes[1], shapes[2]).
+  real error_rate_prior(real rate, vector shapes) {
+    return (shapes[1] - 1) * log1m(rate) + (shapes[2] - 1) * log(rate);
+  }
+}
 data {
   int<lower=1> K;                       // terms
   int<lower=1> N;                       // patterns; the first N_positive have a positive result
@@ -15,37 +59,39 @@ data {
   vector<lower=0>[V] cases;
   vector<lower=0>[V] non_cases;
 
-  // Each rate is known, or has Beta(correct, wrong) shapes that count the verified people too.
-  int<lower=0, upper=1> free_r0;
-  int<lower=0, upper=1> free_r1;
-  vector<lower=0, upper=1>[2] known;
-  vector<lower=0>[2] correct;
-  vector<lower=0>[2] wrong;
+  // Each rate is known, or has Beta shapes that count the verified people too.
+  int<lower=0, upper=1> free_fp;
+  int<lower=0, upper=1> free_fn;
+  real<lower=0, upper=1> known_fp;
+  real<lower=0, upper=1> known_fn;
+  vector<lower=0>[2] specificity_shapes;
+  vector<lower=0>[2] sensitivity_shapes;
 
   vector[K] prior_mean;
   matrix[K, K] prior_root;
   int<lower=0, upper=1> uniform_prevalence;
   int<lower=0, upper=1> learn_scale;    // multiply the slopes' prior SDs by a half-normal factor
-  real<lower=0> scale_guess;
-  vector<lower=0, upper=1>[K] follows_scale; // 1 where the prior dominates a slope, 0 where data do
 
   int<lower=0> G;                       // sets of random intercepts
   int<lower=0> J;                       // their levels, all together
   array[G, N] int<lower=1, upper=J> level;
   array[J] int<lower=1, upper=G> set_of;
   real<lower=0> spread_scale;
-  vector<lower=0, upper=1>[J] uncentred; // 1 where the prior dominates a level, 0 where data do
+
+  // The rest describes the sampler's coordinates alone.
+  vector[K + free_fp + free_fn] mode;
+  matrix[K + free_fp + free_fn, K + free_fp + free_fn] whitener;
+  real ridge_offset;
+  real<lower=0> scale_guess;
+  vector<lower=0, upper=1>[K] follows_scale; // 1 where the prior dominates a slope, 0 where data do
+  vector<lower=0, upper=1>[J] uncentred;     // the same for a level
   vector<lower=0>[J] level_scale;
   matrix[J, G] common;                  // per set, the direction that moves all its levels alike
   vector[G] stretch;
-
-  vector[K + free_r0 + free_r1] mode;
-  matrix[K + free_r0 + free_r1, K + free_r0 + free_r1] whitener;
-  real ridge_offset;
   matrix[K, J] shear;                   // how the coefficients offset the random intercepts
 }
 parameters {
-  vector[K + free_r0 + free_r1] z;
+  vector[K + free_fp + free_fn] z;
   vector<lower=0>[learn_scale] slope_scale;
   vector<lower=0>[G] spread;
   vector[J] level_z;
@@ -53,41 +99,39 @@ parameters {
 transformed parameters {
   vector[K] beta;
   vector[J] effect;
-  real r0 = known[1];
-  real r1 = known[2];
+  real fp = known_fp;
+  real fn = known_fn;
   real log_jacobian = 0;
   {
-    vector[K + free_r0 + free_r1] theta = mode + whitener * z;
+    vector[K + free_fp + free_fn] theta = mode + whitener * z;
     beta = theta[1:K];
     if (learn_scale) {
-      // How a normal posterior's SD, and by its square the mean, would follow the prior's scale.
-      vector[K] follow = inv_sqrt(1 + follows_scale * (square(scale_guess / slope_scale[1]) - 1));
-      beta = follow .* (beta - mode[1:K] + follow .* mode[1:K]);
-      log_jacobian += sum(log(follow));
+      vector[K] response = scale_response(follows_scale, scale_guess, slope_scale[1]);
+      beta = follow_scale(beta, mode[1:K], response);
+      log_jacobian += sum(log(response));
     }
-    // Each free rate takes a share of what the other leaves, so that Se + Sp > 1.
-    if (free_r0) {
-      // Data fix the sum of true and false positives, a curved ridge in (intercept, r0). So
-      // theta holds the log of that sum and the logit of the false share; the Jacobian is 1.
-      real false_logit = theta[1] + log_inv_logit(theta[K + 1]);
-      beta[1] = theta[1] + log1m_inv_logit(theta[K + 1]) - ridge_offset;
-      r0 = (1 - known[2]) * inv_logit(false_logit);
-      log_jacobian += log_inv_logit(false_logit) + log1m_inv_logit(false_logit);
+    if (free_fp) {
+      real share = false_part(theta[1], theta[K + 1]);
+      beta[1] = true_part(theta[1], theta[K + 1]) - ridge_offset;
+      fp = rate_beside(known_fn, share);
+      log_jacobian += log_inv_logit_slope(share);
     }
-    if (free_r1) {
-      real share = theta[K + free_r0 + 1];
-      r1 = (1 - r0) * inv_logit(share);
-      log_jacobian += log1m(r0) + log_inv_logit(share) + log1m_inv_logit(share);
+    if (free_fn) {
+      real share = theta[K + free_fp + 1];
+      fn = rate_beside(fp, share);
+      log_jacobian += log1m(fp) + log_inv_logit_slope(share);
     }
     if (J > 0) {
-      vector[J] stretched = level_z + common * (stretch .* (common' * level_z));
-      effect = level_scale .* stretched .* exp(uncentred .* log(spread[set_of]));
+      vector[J] stretched = stretch_common(level_z, common, stretch);
+      effect = partly_centred(stretched, level_scale, uncentred, spread[set_of]);
       beta -= shear * effect;
     }
   }
 }
 model {
   vector[N] eta = X * beta;
+
+  // Priors.
   if (uniform_prevalence) {
     target += logistic_lpdf(beta[1] | 0, 1);
   } else if (learn_scale) {
@@ -97,15 +141,15 @@ model {
   } else {
     target += -0.5 * dot_self(prior_root * (beta - prior_mean));
   }
-  if (free_r0) {
-    target += (correct[1] - 1) * log1m(r0) + (wrong[1] - 1) * log(r0);
+  if (free_fp) {
+    target += error_rate_prior(fp, specificity_shapes);
   }
-  if (free_r1) {
-    target += (correct[2] - 1) * log1m(r1) + (wrong[2] - 1) * log(r1);
+  if (free_fn) {
+    target += error_rate_prior(fn, sensitivity_shapes);
   }
   target += log_jacobian;
   if (J > 0) {
-    // effect ~ normal(0, spread), with the Jacobian of effect in level_z.
+    // effect ~ normal(0, spread), with the Jacobian of partly_centred.
     target += -0.5 * dot_self(spread / spread_scale);
     target += -0.5 * dot_self(effect ./ spread[set_of]);
     target += dot_product(uncentred - 1, log(spread[set_of]));
@@ -114,17 +158,19 @@ model {
     }
   }
 
-  // Counts are real, as fractional weights need, so the binomial is written out.
-  vector[N] p = fma(1 - r0 - r1, inv_logit(eta), r0);
+  // Test results. Counts are real, as fractional weights need, so the binomial is written out.
+  vector[N] p = fma(1 - fp - fn, inv_logit(eta), fp);
   if (N_positive > 0) {
     target += dot_product(positive, log(p[1:N_positive]));
   }
-  if (free_r1 == 0 && known[2] == 0) {
+  if (free_fn == 0 && known_fn == 0) {
     // 1 - p would round to 0 for large eta.
-    target += sum(negative) * log1m(r0) - dot_product(negative, log1p_exp(eta));
+    target += sum(negative) * log1m(fp) - dot_product(negative, log1p_exp(eta));
   } else {
     target += dot_product(negative, log1m(p));
   }
+
+  // True statuses.
   if (V > 0) {
     target += dot_product(cases, eta[verified])
               - dot_product(cases + non_cases, log1p_exp(eta[verified]));

@@ -1,0 +1,170 @@
+"""Decide which label of a two-valued result means positive."""
+
+import re
+import unicodedata
+from dataclasses import dataclass
+from numbers import Real
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from misclass._core.messages import listing, setting, spell
+from misclass._core.notices import warn
+from misclass._core.rows import refuse_missing
+from misclass.exceptions import MisclassWarning
+
+_FINDINGS = (
+    "detected detectable reactive reactivo reactiva detectado detectada reagente reactif infected"
+)
+_NEGATIONS = ("not", "non", "no", "nao", "un", "in")
+_POSITIVE = frozenset(
+    f"1 + true t yes y si sim oui pos positive positivo positiva positif seropositive present "
+    f"presente case abnormal {_FINDINGS}".split()
+)
+_NEGATIVE = frozenset(
+    "0 -1 - false f no n nao non neg negative negativo negativa negatif seronegative absent "
+    "ausente control normal".split()
+) | {negation + finding for negation in _NEGATIONS for finding in _FINDINGS.split()}
+_NO_RESULT = frozenset(
+    "indeterminate indeterminado indeterminada inconclusive inconcluso equivocal borderline "
+    "invalid invalido dudoso unknown desconocido missing pending nottested notdone refused "
+    "na n/a nan ?".split()
+) | {""}
+
+
+def label_key(label: Any) -> str:
+    """A label without its case, accents, spaces and hyphens."""
+    if isinstance(label, np.bool_ | Real):
+        return f"{float(label):.17g}"
+    text = unicodedata.normalize("NFKD", str(label)).casefold().strip()
+    text = "".join(c for c in text if not unicodedata.combining(c))
+    return re.sub(r"(?<=\w)[\s_-]+(?=\w)", "", text)
+
+
+def _meaning(key: str) -> bool | None:
+    """Also reads an ending, as in "HIV+" and "HIV negative"."""
+    if key in _POSITIVE or key in _NEGATIVE:
+        return key in _POSITIVE
+    if key.startswith(_NEGATIONS[:4]):
+        return None
+    ending = re.search(r"(?:(?<![\d+/-])([+-])|(posit|negat)iv[eoa])\)?$", key)
+    return None if ending is None else (ending[1] or ending[2]) in ("+", "posit")
+
+
+@dataclass(frozen=True)
+class Labels:
+    """The two labels of a result, negative first."""
+
+    classes: NDArray[Any]
+
+    def is_positive(self, name: str, series: pd.Series) -> NDArray[np.bool_]:
+        """Read further results, written with these labels or with any well-known ones."""
+        codes, labels = _distinct(name, series)
+        own = {label_key(self.classes[0]): False, label_key(self.classes[1]): True}
+        keys = [label_key(label) for label in labels]
+        if all(isinstance(label, bool) for label in labels) and self.classes.dtype != bool:
+            own = {}
+        # One vocabulary must serve: 0/1 beside results coded 1/2 would make 1 mean both things.
+        meanings = [own[key] if set(keys) <= set(own) else _meaning(key) for key in keys]
+        if any(m is None or own.get(key, m) != m for key, m in zip(keys, meanings, strict=True)):
+            raise ValueError(
+                f"{name} holds {listing(sorted(labels, key=str))}, but the results are labelled "
+                f"{listing(self.classes)} (negative first). Use those, or True and False."
+            )
+        return np.array(meanings, dtype=bool)[codes]
+
+
+ZERO_ONE = Labels(np.array([0, 1]))
+
+
+def read_results(
+    name: str, series: pd.Series, pos_label: Any = None
+) -> tuple[Labels, NDArray[np.bool_]]:
+    """The labels of a two-valued result, and which rows are positive."""
+    codes, labels = _distinct(name, series)
+    if not labels:
+        raise ValueError(f"{name} is empty. Pass one value per person.")
+    if len(labels) > 50:
+        _refuse_more_than_two(name, labels, codes)
+    keys = [label_key(label) for label in labels]
+    spelling = dict(zip(reversed(keys), reversed(labels), strict=True))
+    if len(spelling) > 2:
+        _refuse_more_than_two(name, labels, codes)
+    if pos_label is None and (unread := [spelling[k] for k in spelling if k in _NO_RESULT]):
+        raise ValueError(
+            f"{name} holds {listing(unread)}, which is not a test result. Drop those rows, or "
+            "recode them as positive or negative."
+        )
+    if len(spelling) == 1:
+        is_positive = _meaning(keys[0]) if pos_label is None else label_key(pos_label) == keys[0]
+        refuse_one_class(name, is_positive, f"every result is {listing(labels, 1)}")
+    positive = _positive_key(name, spelling, pos_label)
+    negative = next(key for key in spelling if key != positive)
+    classes = pd.Series([spelling[negative], spelling[positive]]).to_numpy()
+    return Labels(classes), (np.array(keys) == positive)[codes]
+
+
+def refuse_one_class(name: str, is_positive: bool | None, evidence: str) -> None:
+    absent = {True: "no negatives", False: "no positives", None: "a single label"}[is_positive]
+    raise ValueError(
+        f"{name} has {absent}: {evidence}. With one class only there is nothing to model. Check "
+        f"the coding; if it is right, use {spell('estimate_prevalence')} on the counts."
+    )
+
+
+def _distinct(name: str, series: pd.Series) -> tuple[NDArray[np.intp], list[Any]]:
+    codes, labels = pd.factorize(series)
+    refuse_missing(name, int((codes < 0).sum()))
+    if series.dtype.kind == "f" and (infinite := int(np.isinf(series).sum())):
+        raise ValueError(f"{name} has {infinite:,} infinite values. Correct or drop those rows.")
+    return codes, labels.tolist()
+
+
+def _refuse_more_than_two(name: str, labels: list[Any], codes: NDArray[np.intp]) -> None:
+    if any(isinstance(label, float) and not label.is_integer() for label in labels):
+        raise ValueError(
+            f"Unknown label type: {name} is continuous ({listing(labels, 3)}). Pass each "
+            "person's result as positive or negative."
+        )
+    counts = np.bincount(codes)
+    commonest = np.argsort(-counts, kind="stable")[:6]
+    found = ", ".join(f"{labels[i]!r} ({counts[i]:,} rows)" for i in commonest)
+    if len(labels) > 6:
+        found += ", …"
+    raise ValueError(
+        f"Only binary classification is supported. {name} has {len(labels):,} different values: "
+        f"{found}. Drop or recode the rows that are neither positive "
+        "nor negative. If these are counts of positives, pass trials= too."
+    )
+
+
+def _positive_key(name: str, spelling: dict[str, Any], pos_label: Any) -> str:
+    if pos_label is not None:
+        if label_key(pos_label) not in spelling:
+            raise ValueError(
+                f"{setting('pos_label', pos_label)} is not in {name}, which holds "
+                f"{listing(spelling.values())}."
+            )
+        return label_key(pos_label)
+    numeric = all(isinstance(label, Real) for label in spelling.values())
+    first, second = sorted(spelling, key=(lambda key: float(key)) if numeric else None)
+    meanings = _meaning(first), _meaning(second)
+    if set(meanings) == {True, False}:
+        return first if meanings[0] else second
+    if meanings[0] is not None and meanings[0] == meanings[1] and not numeric:
+        refuse_one_class(name, meanings[0], f"{listing(spelling.values())} mean the same")
+    first_looks_positive = (
+        meanings[0] is True
+        or meanings[1] is False
+        or any(second == negation + first for negation in _NEGATIONS)
+    )
+    if first_looks_positive and not first.isdigit():
+        first, second = second, first
+    warn(
+        f"{name}: took {spelling[second]!r} as positive and {spelling[first]!r} as negative. "
+        f"Use {spell('pos_label')} to confirm or to change that.",
+        MisclassWarning,
+    )
+    return second

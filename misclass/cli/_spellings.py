@@ -1,0 +1,26 @@
+"""What the command's users call the things that the library's messages name."""
+
+import argparse
+
+SPELLINGS = {
+    "X": "the file",
+    "the argument y": "--outcome",
+    "pos_label": "--positive",
+    "models": "--models",
+    "random_state": "--seed",
+    "method": "--method",
+    "population": "--population",
+    "StandardRGLogit": "STD",
+    "MisclassLogit": "ML",
+    "LiuLogistic": "Liu",
+    "BayesLogitExternal": "BC",
+    "BayesMisclassLogit": "BEC",
+    "estimate_prevalence": "`misclass prevalence`",
+    "0 in coef_ and NaN in summary()": "it has no coefficient",
+}
+
+
+def spellings_for(options: argparse.Namespace) -> dict[str, str]:
+    if options.command == "compare":
+        return {**SPELLINGS, "y": f"Column {options.outcome!r}"}
+    return SPELLINGS

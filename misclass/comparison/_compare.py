@@ -1,0 +1,189 @@
+"""Fit several estimators to one survey."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any, Literal
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from misclass._core.assay import Accuracy, Assay
+from misclass._core.checks import check_count, check_level, check_option, draw_seed
+from misclass._core.messages import spell, spelling
+from misclass._core.notices import Notice, collect_warnings, warn
+from misclass.comparison._notes import Note, noting
+from misclass.comparison._result import Comparison
+from misclass.counts._request import Request
+from misclass.counts._single import estimate_checked
+from misclass.estimate import Estimate
+from misclass.regression import DataDescription
+from misclass.regression._data.frames import as_frame, has_names
+from misclass.regression._data.per_row import PerRow
+from misclass.regression._data.reading import Encoding, read_sample
+from misclass.regression._data.sample import Sample
+from misclass.regression._estimators.base import Estimator
+from misclass.regression._estimators.lineup import line_up
+from misclass.regression._inference.rogan_gladen import without_covariates
+from misclass.regression._inference.targets import Target
+
+
+def compare(
+    X: Any,
+    y: ArrayLike,
+    *,
+    sensitivity: Accuracy,
+    specificity: Accuracy,
+    formula: str | None = None,
+    models: Sequence[str] | Mapping[str, Estimator] | None = None,
+    preset: Literal["recommended", "published"] = "recommended",
+    random_state: int | np.random.Generator | np.random.RandomState | None = None,
+    pos_label: Any = None,
+    level: float = 0.95,
+    sample_weight: ArrayLike | None = None,
+    trials: ArrayLike | None = None,
+    survey_weight: ArrayLike | None = None,
+    strata: ArrayLike | None = None,
+    cluster: ArrayLike | None = None,
+    verified: ArrayLike | None = None,
+    population: Any = None,
+    population_weights: ArrayLike | str | None = None,
+) -> Comparison:
+    """Fit STD, Liu, BC and BEC to one survey, beside the crude Rogan–Gladen estimate.
+
+    Bad input raises an error. A model that fails, or that warns, gets a note in its row, and the
+    others still report.
+
+    Parameters
+    ----------
+    X, y, sample_weight, trials, survey_weight, strata, cluster, verified
+        As in the estimators' ``fit``.
+    sensitivity, specificity : float, Validation or Beta
+        The test's accuracy.
+    formula, pos_label, random_state
+        As in the estimators.
+    models : list of str, or dict of label → estimator, optional
+        Labels among ``"STD"``, ``"Liu"``, ``"BC"``, ``"BEC"`` and ``"ML"`` (``MisclassLogit``),
+        or your own estimators. Those are cloned, and take ``formula``, ``pos_label`` and
+        ``random_state`` from here where they have none.
+    preset : {"recommended", "published"}, default "recommended"
+        ``"published"`` follows Estrada Álvarez: Newman's prior on the intercept too, Liu with
+        equal unbounded rates, and the prediction at the mean covariates.
+    level : float, default 0.95
+        Level of the intervals.
+    population, population_weights : optional
+        Standardise each model's prevalence to this table, as ``X`` and ``weights`` do in
+        ``marginal_prevalence``. The crude row still describes the sample.
+
+    Returns
+    -------
+    Comparison
+    """
+    per_row = PerRow.among(locals())
+    check_option("preset", preset, ("recommended", "published"))
+    level, assay = check_level(level), Assay.check(sensitivity, specificity, learnt=True)
+    seed = _repeatable(random_state)
+    shared = {"formula": formula, "pos_label": pos_label, "random_state": seed}
+    estimators = line_up(models, preset, sensitivity, specificity, shared)
+    if "Crude" in estimators:
+        raise ValueError("models must not use the label 'Crude', which names the first row.")
+
+    # Faults of the data would fail every model alike, so they are raised here.
+    notes: list[Note] = []
+    survey = _Survey(X, y, per_row)
+    with noting(None, notes):
+        sample = survey.read(next(iter(estimators.values()))._encoding())
+        population_size = _check_population(sample, population, population_weights)
+    for note in notes:
+        warn(note.message, note.category)  # type: ignore[arg-type]
+
+    def prevalence(label: str) -> Estimate:
+        if label == "Crude":
+            return _crude(sample, assay, level)
+        model = survey.fit(estimators[label])
+        at: Literal["mean", "observed"] = "mean" if preset == "published" else "observed"
+        got = model.marginal_prevalence(population, weights=population_weights, at=at, level=level)
+        model.summary()  # Its warnings belong in the notes too.
+        return got
+
+    estimates = {}
+    for label in ("Crude", *estimators):
+        try:
+            with noting(label, notes):
+                estimates[label] = prevalence(label)
+        except Exception as error:
+            notes.append(Note(label, type(error), str(error)))
+            estimates[label] = Estimate(np.nan, np.nan, np.nan, np.nan, level, "failed")
+    failed = {note.label for note in notes if note.failed}
+    return Comparison(
+        models={label: model for label, model in estimators.items() if label not in failed},
+        estimates=estimates,
+        notes=tuple(notes),
+        data=DataDescription(sample),
+        sensitivity=sensitivity,
+        specificity=specificity,
+        level=level,
+        preset=preset,
+        seed=seed,
+        population_size=population_size,
+    )
+
+
+class _Survey:
+    """The data of a comparison, read once for all the models that encode them alike."""
+
+    def __init__(self, X: Any, y: Any, per_row: PerRow) -> None:
+        self.X, self.y, self.per_row = X, y, per_row
+        self._read: list[tuple[Encoding, Sample, list[Notice]]] = []
+
+    def read(self, encoding: Encoding) -> Sample:
+        """Each reader gets the warnings of the first reading."""
+        if not any(known == encoding for known, _, _ in self._read):
+            with collect_warnings() as notices:
+                sample = read_sample(self.X, self.y, self.per_row, encoding)
+            self._read.append((encoding, sample, notices))
+        _, sample, notices = next(entry for entry in self._read if entry[0] == encoding)
+        for category, message in notices:
+            warn(message, category)
+        return sample
+
+    def fit(self, model: Estimator) -> Estimator:
+        if type(model).fit is not Estimator.fit:  # A user's subclass may do more in its own.
+            return model.fit(self.X, self.y, **self.per_row.given)
+        model._prepare(self.per_row)
+        return model._fit_sample(self.read(model._encoding()))
+
+
+def _repeatable(random_state: Any) -> int:
+    """An integer that can be reported, and passed again."""
+    if isinstance(random_state, int | np.integer):
+        return check_count(spell("random_state"), random_state)
+    return draw_seed(random_state) % 1_000_000
+
+
+def _check_population(sample: Sample, population: Any, weights: Any) -> float | None:
+    """The people in the table, if there is one."""
+    if population is None:
+        if weights is not None:
+            raise ValueError(
+                "population_weights describes the rows of population, so pass that too."
+            )
+        return None
+    frame = as_frame(population)
+    if not has_names(population) and frame.shape[1] == len(sample.features):
+        frame = frame.set_axis(sample.features, axis=1)
+    try:
+        with spelling({"X": "it"}):
+            target = Target.of(sample, population, frame, weights)
+    except ValueError as error:
+        raise ValueError(f"In {spell('population')}: {error}") from None
+    target.warn_if_unlike_sample()
+    return float(target.people.sum())
+
+
+def _crude(sample: Sample, assay: Assay, level: float) -> Estimate:
+    Assay.check(assay.sensitivity.stated, assay.specificity.stated)
+    if sample.survey is not None:
+        return without_covariates(sample, assay, level)
+    method = "lang" if assay.known else "lang-reiczigel"
+    return estimate_checked(
+        sample.apparent * sample.size, sample.size, assay, method, Request(level)
+    )

@@ -1,0 +1,119 @@
+"""The result of a comparison, and its tables of numbers."""
+
+from dataclasses import dataclass
+from os import PathLike
+from typing import Any, Literal
+
+import numpy as np
+import pandas as pd
+
+from misclass._core.assay import Accuracy
+from misclass._core.notices import collect_warnings
+from misclass._core.pickling import Versioned
+from misclass.comparison import _text
+from misclass.comparison._notes import Note
+from misclass.estimate import Estimate, _tabulate
+from misclass.regression import DataDescription
+from misclass.regression._estimators.base import Estimator
+
+# Each model that corrects inside its likelihood, and the one that it is measured against.
+_BASELINES = {"Liu": "STD", "ML": "STD", "BEC": "BC"}
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Comparison(Versioned):
+    """The result of :func:`compare`. It prints as its three tables and their notes.
+
+    Attributes
+    ----------
+    models : dict
+        Label → fitted estimator. A model that failed is absent, and has a note in its row.
+    estimates : dict
+        Label → the prevalence as an ``Estimate``, ``"Crude"`` first; NaN for a model that failed.
+    notes : tuple of Note
+        Every warning and failure.
+    data : DataDescription
+    sensitivity, specificity, level, preset
+        As given to ``compare``.
+    seed : int
+        Passed as ``random_state``, it repeats the comparison.
+    population_size : float or None
+        The people in the table that the prevalences are standardised to, if there is one.
+    """
+
+    models: dict[str, Estimator]
+    estimates: dict[str, Estimate]
+    notes: tuple[Note, ...]
+    data: DataDescription
+    sensitivity: Accuracy
+    specificity: Accuracy
+    level: float
+    preset: Literal["recommended", "published"]
+    seed: int
+    population_size: float | None
+
+    def prevalence_table(self) -> pd.DataFrame:
+        """The prevalence by each model.
+
+        Returns
+        -------
+        DataFrame
+            ``estimate``, ``lower``, ``upper``; ``change_vs_crude`` and ``change_vs_std`` in
+            percent; the interval's ``width``; and a ``note``, empty when all is well.
+        """
+        table = _tabulate(self.estimates).drop(columns="std_error")
+        estimate = table["estimate"]
+        table["change_vs_crude"] = _change(estimate, estimate["Crude"]).drop("Crude")
+        baseline = estimate.get("STD", np.nan)
+        table["change_vs_std"] = _change(estimate, baseline).drop(["Crude", "STD"], errors="ignore")
+        table["width"] = table["upper"] - table["lower"]
+        table["note"] = [_text.full_note(self, label) for label in table.index]
+        return table
+
+    def coefficient_table(self) -> pd.DataFrame:
+        """Each model's coefficients, with the percent change of Liu from STD and of BEC from BC."""
+        table = self._by_term("estimate")
+        for label, baseline in _BASELINES.items():
+            if label in table and baseline in table:
+                change = _change(table[label], table[baseline])
+                table.insert(list(table).index(label) + 1, f"change_{label}", change)
+        return table
+
+    def precision_table(self) -> pd.DataFrame:
+        """Standard errors of the coefficients that describe the true status.
+
+        ``relative_precision`` is Var(Liu)/Var(BEC) − 1, so it is positive where BEC is the more
+        precise.
+        """
+        errors = self._by_term("std_error")
+        table = errors.drop(columns=_text.of_the_test_result(self)).add_prefix("std_error_")
+        if "Liu" in errors and "BEC" in errors:
+            table["relative_precision"] = (errors["Liu"] / errors["BEC"]) ** 2 - 1
+        return table
+
+    def to_html(self, path: str | PathLike[str]) -> None:
+        """Write a report as one self-contained page.
+
+        It holds the data described, the assumed accuracy, the tables, the plots (which need
+        Matplotlib), diagnostics, every warning, and a methods paragraph. It holds no individual
+        rows. An existing file is replaced only once the new page is complete.
+        """
+        from misclass.report._page import write_report
+
+        write_report(self, path)
+
+    def _by_term(self, column: str) -> pd.DataFrame:
+        with collect_warnings():  # They are among the notes already.
+            columns = {label: model.summary()[column] for label, model in self.models.items()}
+        terms = dict.fromkeys(term for values in columns.values() for term in values.index)
+        return pd.DataFrame(columns, index=list(terms))
+
+    def __repr__(self) -> str:
+        return _text.as_text(self)
+
+    def _repr_html_(self) -> str:
+        return _text.as_html(self)
+
+
+def _change(values: pd.Series, baseline: Any) -> pd.Series:
+    return (100 * (values / baseline - 1)).replace([np.inf, -np.inf], np.nan)

@@ -1,0 +1,3 @@
+"""Read tables as people save them."""
+
+__all__: list[str] = []

@@ -1,0 +1,1 @@
+"""Step 1 of a fit: a frame → columns → design matrix → counts per pattern; the survey design."""

@@ -1,0 +1,89 @@
+"""From y, with any trials, repeats and verified statuses, to the people in each cell."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+from sklearn.exceptions import DataConversionWarning
+
+from misclass._core.arrays import Floats
+from misclass._core.labels import ZERO_ONE, Labels, read_results, refuse_one_class
+from misclass._core.messages import spell
+from misclass._core.notices import warn
+from misclass._core.rows import aligned, non_negative, weights_of
+from misclass.exceptions import MisclassWarning
+from misclass.regression._data.per_row import PerRow
+
+
+def outcome_series(y: Any, X: Any, length: int) -> pd.Series:
+    if y is None:
+        raise ValueError("fit requires y to be passed, but the target y is None.")
+    if isinstance(y, np.ndarray) and y.ndim == 2 and y.shape[1] == 1:
+        warn(
+            "A column-vector y was passed when a 1d array was expected. Pass y.ravel().",
+            DataConversionWarning,
+        )
+        y = y.ravel()
+    return aligned("y", y, X, length)
+
+
+def read_counts(y: pd.Series, trials: pd.Series) -> Floats:
+    """Negatives and positives per row, when ``y`` counts the positives out of ``trials``."""
+    positives = non_negative("y (the positives out of trials)", y, whole=True)
+    negatives = non_negative("trials", trials, whole=True) - positives
+    if excess := int((negatives < 0).sum()):
+        raise ValueError(
+            f"y exceeds trials in {excess:,} rows. y counts the positives among the trials."
+        )
+    return np.stack([negatives, positives])
+
+
+def read_outcome(y: pd.Series, per_row: PerRow, pos_label: Any) -> tuple[Labels, Floats]:
+    """The labels, and the people in each (cell, row)."""
+    if per_row.trials is None:
+        labels, positive = read_results(spell("y"), y, pos_label)
+        cells = _cells(labels, positive, per_row.verified)
+    elif pos_label not in (None, 1):
+        raise ValueError("With trials, y counts the positives, so pos_label must be None.")
+    elif per_row.verified is not None:
+        raise ValueError(
+            "verified cannot be combined with trials, since one row would hold both results. "
+            "Give one row per result and true status, with its count in sample_weight."
+        )
+    else:
+        labels, cells = ZERO_ONE, read_counts(y, per_row.trials)
+    if per_row.sample_weight is not None:
+        cells *= _repeats(per_row.sample_weight, cells)
+    return labels, cells
+
+
+def _cells(labels: Labels, positive: NDArray[np.bool_], verified: pd.Series | None) -> Floats:
+    results = [~positive, positive]
+    if verified is None or verified.isna().all():
+        return np.array(results, dtype=np.float64)
+    checked = verified.notna().to_numpy()
+    case = np.zeros(len(positive), dtype=bool)
+    case[checked] = labels.is_positive("verified", verified[checked])
+    statuses = (~checked, checked & ~case, case)
+    return np.array([status & result for status in statuses for result in results], np.float64)
+
+
+def _repeats(sample_weight: pd.Series, cells: Floats) -> Floats:
+    repeats = weights_of("sample_weight", sample_weight)
+    if (repeats != np.round(repeats)).any():
+        warn(
+            "sample_weight has fractional values. It counts repeated rows, so intervals treat "
+            f"this as {repeats @ cells.sum(axis=0):,.0f} people. Sampling weights belong in "
+            "survey_weight.",
+            MisclassWarning,
+        )
+    return repeats
+
+
+def require_both_results(cells: Floats, present: NDArray[np.bool_], size: float) -> None:
+    negatives, positives = cells[0::2], cells[1::2]
+    if not positives.any(where=present):
+        refuse_one_class(spell("y"), False, f"none among {size:,.0f} people")
+    if not negatives.any(where=present):
+        refuse_one_class(spell("y"), True, f"none among {size:,.0f} people")

@@ -1,0 +1,151 @@
+"""Check and encode everything given to ``fit``, once."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from misclass._core.arrays import Floats, Integers
+from misclass._core.messages import listing
+from misclass._core.rows import weights_of
+from misclass.regression._data.columns import Column, learn_column
+from misclass.regression._data.design_matrix import Design
+from misclass.regression._data.formula import parse
+from misclass.regression._data.frames import (
+    as_frame,
+    has_names,
+    refuse_wide_design,
+    require_columns,
+)
+from misclass.regression._data.outcome import outcome_series, read_outcome, require_both_results
+from misclass.regression._data.patterns import collapse
+from misclass.regression._data.per_row import PerRow
+from misclass.regression._data.sample import Sample
+from misclass.regression._data.survey_design import SurveyDesign
+
+
+@dataclass(frozen=True)
+class Encoding:
+    """What an estimator decides about how data are read. Equal encodings can share a sample."""
+
+    formula: str | None
+    pos_label: Any
+    random_effects: tuple[str, ...] = ()
+
+
+def read_sample(X: Any, y: Any, per_row: PerRow, encoding: Encoding) -> Sample:
+    frame = as_frame(X)
+    per_row = per_row.aligned_with(X, len(frame))
+    results, weight = outcome_series(y, X, len(frame)), None
+    if per_row.survey_weight is not None:
+        weight = weights_of("survey_weight", per_row.survey_weight)
+        results = _fill_idle_rows(results, weight, counts=per_row.trials is not None)
+    labels, cells = read_outcome(results, per_row, encoding.pos_label)
+    present, size = _who_counts(cells, weight)
+    require_both_results(cells, present, size)
+
+    groups = encoding.random_effects
+    parsed, fixed = _choose_columns(frame, encoding.formula, groups)
+    columns, values, pattern = _read_patterns(frame, fixed, groups, present, size)
+    survey = None
+    if per_row.has_design:
+        weight = _with_mean_one(weight, cells, size)
+        survey = _read_design(cells, pattern, values.shape[1], weight, per_row)
+        cells *= weight
+    counts = _add_up(cells, pattern, values.shape[1])
+    del pattern  # As long as the table, and the design matrix needs the room.
+    people = counts.sum(axis=0)
+    design, matrix = Design.learn(parsed, columns[: len(fixed)], values[: len(fixed)], people)
+    features = tuple(frame.columns)
+    return Sample(
+        labels, columns, values, design, matrix, counts, people, survey, features, has_names(X)
+    )
+
+
+def _fill_idle_rows(results: pd.Series, weight: Floats, *, counts: bool) -> pd.Series:
+    """A row outside the domain only holds its cluster's place, so it needs no result."""
+    idle = results.isna().to_numpy() & (weight == 0)
+    if not idle.any():
+        return results
+    return results.mask(idle, 0 if counts else results.iloc[weight.argmax()])
+
+
+def _who_counts(cells: Floats, weight: Floats | None) -> tuple[NDArray[np.bool_], float]:
+    """The rows that hold someone of some weight, and the people in them."""
+    people = cells.sum(axis=0)
+    present = people > 0 if weight is None else people * weight > 0
+    return present, float(people.sum(where=present))
+
+
+def _choose_columns(
+    frame: pd.DataFrame, formula: str | None, groups: Sequence[str]
+) -> tuple[Any, list[str]]:
+    require_columns(frame, groups, "random_effects names")
+    available = [name for name in frame.columns if name not in groups]
+    if formula is None:
+        if frame.shape[1] == 0:
+            raise ValueError(
+                f"X has 0 feature(s) (shape={frame.shape}) while a minimum of 1 is required. "
+                "For a model with no covariates, set formula='1'."
+            )
+        refuse_wide_design(len(available))
+        return None, available
+    try:
+        return parse(formula, available)
+    except ValueError:
+        if both := set(parse(formula, list(frame.columns))[1]).intersection(groups):
+            raise ValueError(
+                f"{listing(sorted(both))} is in both formula and random_effects. Keep it in one "
+                "of them; to use it in both, copy the column under another name."
+            ) from None
+        raise
+
+
+def _read_patterns(
+    frame: pd.DataFrame,
+    fixed: Sequence[str],
+    groups: Sequence[str],
+    present: NDArray[np.bool_],
+    size: float,
+) -> tuple[tuple[Column, ...], Floats, Integers]:
+    """How each column is read, the distinct rows of values, and each row's place among those."""
+    names = [*fixed, *groups]
+    rows = frame if present.all() else frame.loc[present, names]
+    columns, values = [], np.empty((len(names), len(rows)))
+    for position, name in enumerate(names):
+        column, values[position] = learn_column(
+            name, rows[name], max(size, len(rows)), group=name in groups
+        )
+        columns.append(column)
+    values, pattern = collapse(values)
+    if len(rows) == len(frame):
+        return tuple(columns), values, pattern
+    # Rows of zero weight point at pattern 0, to which they add nothing.
+    of_every_row = np.zeros(len(frame), dtype=np.intp)
+    of_every_row[present] = pattern
+    return tuple(columns), values, of_every_row
+
+
+def _with_mean_one(weight: Floats | None, cells: Floats, size: float) -> Floats:
+    relative = np.ones(cells.shape[1]) if weight is None else weight / weight.max()
+    return relative * (size / (relative @ cells.sum(axis=0)))
+
+
+def _read_design(
+    cells: Floats, pattern: Integers, patterns: int, weight: Floats, per_row: PerRow
+) -> SurveyDesign:
+    cell, row = np.nonzero(cells)
+    position = cell * patterns + pattern[row]
+    return SurveyDesign.build(
+        row, position, cells[cell, row], weight[row], per_row.strata, per_row.cluster
+    )
+
+
+def _add_up(cells: Floats, pattern: Integers, patterns: int) -> Floats:
+    """People per (cell, pattern). It overwrites ``cells``, to spare a copy of a long table."""
+    for tally in cells:
+        tally[:patterns] = np.bincount(pattern, tally, patterns)
+    return np.ascontiguousarray(cells[:, :patterns])

@@ -1,0 +1,56 @@
+"""The fitted data, in the form that the numerics use."""
+
+from dataclasses import dataclass
+
+from misclass._core.arrays import Floats
+from misclass._core.labels import Labels
+from misclass.regression._data.columns import Column
+from misclass.regression._data.design_matrix import Design
+from misclass.regression._data.survey_design import SurveyDesign
+
+# Rows of the table of counts. The last four exist only when some people were verified.
+NEGATIVE, POSITIVE, TRUE_NEGATIVE, FALSE_POSITIVE, FALSE_NEGATIVE, TRUE_POSITIVE = range(6)
+
+
+@dataclass(frozen=True)
+class Sample:
+    """The fitted data as counts per covariate pattern."""
+
+    labels: Labels
+    # The design's columns, then the random-effect columns; values is (columns, patterns).
+    columns: tuple[Column, ...]
+    values: Floats
+    design: Design
+    matrix: Floats
+    # Shape (cells, patterns). Survey weights are scaled so that these sum to the sample size.
+    counts: Floats
+    people: Floats
+    survey: SurveyDesign | None
+    # Every column of X, used or not, and whether the caller named them.
+    features: tuple[str, ...]
+    named: bool
+
+    @property
+    def size(self) -> float:
+        return float(self.people.sum())
+
+    @property
+    def has_verified(self) -> bool:
+        return len(self.counts) > 2
+
+    @property
+    def positives(self) -> Floats:
+        return self.counts[1::2].sum(axis=0)
+
+    @property
+    def apparent(self) -> float:
+        return float(self.counts[1::2].sum()) / self.size
+
+    @property
+    def group_columns(self) -> tuple[Column, ...]:
+        return self.columns[len(self.design.terms.columns) :]
+
+    def split(self, values: Floats) -> tuple[Floats, Floats]:
+        """The covariates of the design, and the codes of the random effects."""
+        fixed = len(self.design.terms.columns)
+        return values[:fixed], values[fixed:]

@@ -1,0 +1,378 @@
+"""What all the estimators share."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from typing import Any, ClassVar, Literal, Self
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike, NDArray
+from sklearn.base import BaseEstimator, ClassifierMixin
+from sklearn.utils import Tags
+from sklearn.utils.validation import check_is_fitted
+
+from misclass._core.arrays import Floats
+from misclass._core.assay import Accuracy, Assay
+from misclass._core.checks import check_count, check_flag, check_level, check_option
+from misclass._core.messages import spell
+from misclass._core.notices import warn
+from misclass._core.pickling import Versioned
+from misclass._core.rows import aligned
+from misclass.estimate import Estimate, _tabulate
+from misclass.exceptions import MisclassWarning
+from misclass.regression._data.columns import encode_frame
+from misclass.regression._data.frames import as_frame, has_names
+from misclass.regression._data.patterns import collapse
+from misclass.regression._data.per_row import PerRow
+from misclass.regression._data.reading import Encoding, read_sample
+from misclass.regression._data.sample import Sample
+from misclass.regression._inference.calibration import observed_vs_fitted
+from misclass.regression._inference.description import DataDescription
+from misclass.regression._inference.protocol import ContrastKind, Inference
+from misclass.regression._inference.targets import Target
+
+
+class Estimator(Versioned, ClassifierMixin, BaseEstimator, ABC):
+    """A logistic regression for an outcome measured by an imperfect test."""
+
+    formula: str | None
+    pos_label: Any
+
+    odds_ratios_describe: ClassVar[Literal["true status", "test result"]]
+
+    @property
+    def _corrects_afterwards(self) -> bool:
+        return self.odds_ratios_describe == "test result"
+
+    @abstractmethod
+    def _check_parameters(self) -> None:
+        """Refuse bad constructor arguments before any data are read."""
+
+    @abstractmethod
+    def _infer(self, sample: Sample) -> Inference:
+        """Fit, warn, and set the attributes that are particular to the estimator."""
+
+    def _refusals(self) -> dict[str, str]:
+        """The per-row arguments of fit that the model cannot honour, each with its remedy."""
+        return {}
+
+    def _encoding(self) -> Encoding:
+        return Encoding(self.formula, self.pos_label)
+
+    def fit(
+        self,
+        X: Any,
+        y: ArrayLike,
+        sample_weight: ArrayLike | None = None,
+        *,
+        trials: ArrayLike | None = None,
+        survey_weight: ArrayLike | None = None,
+        strata: ArrayLike | None = None,
+        cluster: ArrayLike | None = None,
+        verified: ArrayLike | None = None,
+    ) -> Self:
+        """Fit the model.
+
+        Parameters
+        ----------
+        X : DataFrame or array of shape (n_rows, n_features)
+            Covariates. Text and categorical columns become indicators against their first level.
+        y : array of shape (n_rows,)
+            The test result, or the number of positives out of ``trials``.
+        sample_weight : array of shape (n_rows,), optional
+            How many times each row is repeated. Not for sampling weights.
+        trials : array of shape (n_rows,), optional
+            People tested in each row.
+        survey_weight, strata, cluster : arrays of shape (n_rows,), optional
+            A survey design, in any combination. Likelihood estimators only.
+        verified : array of shape (n_rows,), optional
+            The true status, missing where it was not checked. ``MisclassLogit`` and
+            ``BayesMisclassLogit`` only.
+
+        Returns
+        -------
+        self
+        """
+        per_row = PerRow.among(locals())
+        self._prepare(per_row)
+        return self._fit_sample(read_sample(X, y, per_row, self._encoding()))
+
+    def _prepare(self, per_row: PerRow) -> None:
+        """Forget any earlier fit, so that one that fails leaves none, and refuse bad arguments."""
+        for name in [n for n in vars(self) if n.endswith("_") or n in ("_sample", "_inference")]:
+            delattr(self, name)
+        self._check_parameters()
+        for name, remedy in self._refusals().items():
+            if name in per_row.given:
+                raise ValueError(f"{spell(type(self).__name__)} cannot use {spell(name)}. {remedy}")
+
+    def _fit_sample(self, sample: Sample) -> Self:
+        inference = self._infer(sample)
+        design = sample.design
+        coefficients = np.zeros(len(design.names))
+        coefficients[design.kept] = design.to_units @ inference.coefficient_means()
+        self.intercept_, self.coef_ = coefficients[:1], coefficients[None, 1:]
+        self.sensitivity_, self.specificity_ = inference.accuracy_means()
+        self.classes_ = sample.labels.classes.copy()
+        self.n_features_in_ = len(sample.features)
+        if sample.named:
+            self.feature_names_in_ = np.array(sample.features, dtype=object)
+        self.data_ = DataDescription(sample)
+        self._sample, self._inference = sample, inference
+        return self
+
+    def predict(self, X: Any) -> NDArray[Any]:
+        """The more probable true status of each row, as a label of ``classes_``."""
+        is_case = self._probabilities(X)[0] > 0.5
+        return self.classes_[is_case.astype(np.intp)]
+
+    def predict_proba(self, X: Any) -> Floats:
+        """The probability of each true status.
+
+        STD and BC correct each row by Rogan–Gladen and keep it within [0, 1], so the mean of
+        these overstates the prevalence. Use ``marginal_prevalence`` for that.
+
+        Returns
+        -------
+        ndarray of shape (n_rows, 2)
+            Columns follow ``classes_``: negative, then positive.
+        """
+        return _both_classes(self._probabilities(X)[0])
+
+    def predict_observed_proba(self, X: Any) -> Floats:
+        """The probability of each test result, with shape (n_rows, 2): negative, then positive."""
+        return _both_classes(self._probabilities(X)[1])
+
+    def predict_proba_given_result(self, X: Any, y: ArrayLike) -> Floats:
+        """The probability of each true status for people whose test result ``y`` is known.
+
+        Returns
+        -------
+        ndarray of shape (n_rows, 2)
+            Columns follow ``classes_``: negative, then positive.
+        """
+        case, _, true_positive, false_positive = self._probabilities(X)
+        if max(self.sensitivity_, self.specificity_) > 1:
+            raise ValueError(
+                "A fitted error rate is negative, so Bayes' rule does not apply. Refit with "
+                "bounded=True."
+            )
+        positive = self._sample.labels.is_positive("y", aligned("y", y, X, len(case)))
+        joint = np.where(positive, true_positive, case - true_positive)
+        total = joint + np.where(positive, false_positive, 1 - case - false_positive)
+        # A result that the model gives no chance can only come from a test that never errs so.
+        given = np.divide(joint, total, out=positive.astype(np.float64), where=total > 0)
+        return _both_classes(given)
+
+    def marginal_prevalence(
+        self,
+        X: Any = None,
+        *,
+        weights: ArrayLike | str | None = None,
+        at: Literal["observed", "mean"] = "observed",
+        level: float = 0.95,
+    ) -> Estimate:
+        """The true prevalence, averaged over people.
+
+        Parameters
+        ----------
+        X : DataFrame, optional
+            The population to standardise to, taken as fixed. By default it is the population
+            behind the fitted sample, and the interval counts the sampling of its covariates.
+        weights : array or str, optional
+            People in each row of ``X``, or the name of the column that holds them.
+        at : {"observed", "mean"}, default "observed"
+            ``"mean"`` predicts at the mean design row instead. That is the risk of an average
+            person, which for a rare disease lies below the prevalence.
+        level : float, default 0.95
+            Level of the interval.
+        """
+        check_option("at", at, ("observed", "mean"))
+        level, at_mean = check_level(level), at == "mean"
+        where = " at the mean covariates" if at_mean else ""
+        population = self._target(X, weights).population(at_mean=at_mean, where=where)
+        return self._inference.prevalence(population, level)
+
+    def prevalence_by(
+        self,
+        by: str | Sequence[str],
+        X: Any = None,
+        *,
+        weights: ArrayLike | str | None = None,
+        adjusted: bool = False,
+        level: float = 0.95,
+    ) -> pd.DataFrame:
+        """The true prevalence in each level of a column.
+
+        Parameters
+        ----------
+        by : str or list of str
+            Covariates of the model. With ``X``, and unadjusted, any of its columns.
+        X, weights, level
+            As in ``marginal_prevalence``.
+        adjusted : bool, default False
+            Set everyone to each level in turn, so that the other covariates are balanced.
+
+        Returns
+        -------
+        DataFrame
+            A row per level, with ``estimate``, ``lower``, ``upper`` and ``std_error``.
+        """
+        level = check_level(level)
+        names = [str(name) for name in by] if isinstance(by, list | tuple) else [str(by)]
+        if not names or len(set(names)) < len(names):
+            raise ValueError(f"by must name one or more different columns; got {by!r}.")
+        target = self._target(X, weights)
+        split = target.counterfactuals if check_flag("adjusted", adjusted) else target.subgroups
+        estimates = {label: self._inference.prevalence(p, level) for label, p in split(names)}
+        return _tabulate(estimates, names if len(names) > 1 else names[0])
+
+    def contrast(
+        self,
+        column: str,
+        *,
+        kind: ContrastKind = "ratio",
+        X: Any = None,
+        weights: ArrayLike | str | None = None,
+        level: float = 0.95,
+    ) -> pd.DataFrame:
+        """Adjusted prevalence of each level of a covariate against its reference level.
+
+        Parameters
+        ----------
+        column : str
+            A covariate of the model. For a numeric one the reference is its lowest value.
+        kind : {"ratio", "difference"}, default "ratio"
+        X, weights, level
+            As in ``marginal_prevalence``.
+
+        Returns
+        -------
+        DataFrame
+            A row per other level, with ``estimate``, ``lower``, ``upper`` and ``std_error``.
+            The name of its columns gives the reference.
+        """
+        check_option("kind", kind, ("ratio", "difference"))
+        level, column = check_level(level), str(column)
+        populations = dict(self._target(X, weights).counterfactuals([column]))
+        chosen = self._sample.design.terms.reference(column)
+        label = next(iter(populations)) if chosen is None else chosen
+        reference = populations.pop(label)
+        estimates = {
+            other: self._inference.contrast(population, reference, kind, level)
+            for other, population in populations.items()
+        }
+        return _tabulate(estimates, column).rename_axis(columns=f"{kind} vs {label}")
+
+    def summary(self, *, level: float = 0.95) -> pd.DataFrame:
+        """Coefficients and odds ratios, in the covariates' own units.
+
+        Returns
+        -------
+        DataFrame
+            A row per term, ``Intercept`` first. Likelihood fits add a ``p_value``. The name of
+            its columns says whether it describes the true status or the test result.
+        """
+        check_is_fitted(self)
+        design = self._sample.design
+        table = self._inference.coefficients(design.to_units, design.kept_names, check_level(level))
+        table = table.set_axis(design.kept_names).reindex(design.names)
+        with np.errstate(over="ignore"):
+            for position, suffix in enumerate(("", "_lower", "_upper")):
+                table.insert(4 + position, f"odds_ratio{suffix}", np.exp(table.iloc[:, position]))
+        return table.rename_axis(columns=f"log odds of the {self.odds_ratios_describe}")
+
+    def accuracy_summary(self, *, level: float = 0.95) -> pd.DataFrame:
+        """The test's accuracy as the model ends up seeing it.
+
+        Returns
+        -------
+        DataFrame
+            Rows ``sensitivity``, ``specificity``, ``false_negative_rate`` and
+            ``false_positive_rate``, with ``estimate``, ``lower``, ``upper`` and ``std_error``.
+        """
+        check_is_fitted(self)
+        se, sp = self._inference.accuracy(check_level(level))
+        rows = {"sensitivity": se, "specificity": sp}
+        for name, e in (("false_negative_rate", se), ("false_positive_rate", sp)):
+            rows[name] = Estimate(
+                1 - e.estimate, 1 - e.upper, 1 - e.lower, e.std_error, e.level, e.method
+            )
+        return _tabulate(rows)
+
+    def observed_vs_fitted(self, *, bins: int = 10, level: float = 0.95) -> pd.DataFrame:
+        """The share who tested positive against the model's expectation.
+
+        Returns
+        -------
+        DataFrame
+            A row for each of at most ``bins`` groups of about equal size, by fitted positivity:
+            ``people``, ``observed``, ``fitted``, and binomial limits ``lower`` and ``upper`` for
+            the observed share, which ignore a survey's clustering.
+        """
+        check_is_fitted(self)
+        bins, level = check_count("bins", bins, minimum=1), check_level(level)
+        return observed_vs_fitted(self._sample, self._inference, bins, level)
+
+    def _frame(self, X: Any) -> pd.DataFrame:
+        """New rows under the fitted names: matched by name where both have names."""
+        frame, names, named_fit = as_frame(X), list(self._sample.features), self._sample.named
+        if has_names(X) and (named_fit or set(names) <= set(frame.columns)):
+            return frame
+        if frame.shape[1] != self.n_features_in_:
+            raise ValueError(
+                f"X has {frame.shape[1]} features, but {type(self).__name__} is expecting "
+                f"{self.n_features_in_} features as input."
+            )
+        if named_fit != has_names(X):
+            has = "no column names" if named_fit else "column names"
+            warn(
+                f"X has {has}, unlike the fitted data, so its columns are matched by position.",
+                MisclassWarning,
+            )
+        return frame.set_axis(names, axis=1)
+
+    def _target(self, X: Any, weights: Any) -> Target:
+        check_is_fitted(self)
+        return Target.of(self._sample, X, None if X is None else self._frame(X), weights)
+
+    def _probabilities(self, X: Any) -> Floats:
+        check_is_fitted(self)
+        sample = self._sample
+        values, pattern = collapse(encode_frame(sample.columns, self._frame(X)))
+        fixed, groups = sample.split(values)
+        matrix = sample.design.matrix(fixed, strict=False)
+        return self._inference.probabilities(matrix, groups)[:, pattern]
+
+    def __sklearn_is_fitted__(self) -> bool:
+        return hasattr(self, "_inference")
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.classifier_tags.multi_class = False
+        tags.input_tags.sparse = True
+        return tags
+
+
+class StatedAccuracy(Estimator):
+    """An estimator that is told the test's accuracy."""
+
+    sensitivity: Accuracy
+    specificity: Accuracy
+
+    def _assay(self) -> Assay:
+        return Assay.check(self.sensitivity, self.specificity, learnt=not self._corrects_afterwards)
+
+    def _refusals(self) -> dict[str, str]:
+        return refuse_verified() if self._corrects_afterwards else {}
+
+
+def refuse_verified() -> dict[str, str]:
+    capable = f"{spell('MisclassLogit')} or {spell('BayesMisclassLogit')}"
+    return {"verified": f"Use {capable}, whose likelihood has it."}
+
+
+def _both_classes(positive: Floats) -> Floats:
+    # Only rounding, or new rows under negative error rates, can leave [0, 1].
+    positive = np.clip(positive, 0, 1)
+    return np.column_stack([1 - positive, positive])

@@ -1,0 +1,278 @@
+"""The Bayesian estimators."""
+
+from collections.abc import Sequence
+from typing import Any, Literal
+
+import numpy as np
+import pandas as pd
+from sklearn.utils.validation import check_is_fitted
+
+from misclass._core.arrays import Floats
+from misclass._core.assay import PERFECT, Accuracy
+from misclass._core.checks import check_level, check_option, draw_seed
+from misclass._core.messages import spell
+from misclass._core.notices import collect_warnings
+from misclass.estimate import _tabulate
+from misclass.regression._data.reading import Encoding
+from misclass.regression._data.sample import Sample
+from misclass.regression._estimators.base import StatedAccuracy
+from misclass.regression._fitting.error_rates import Errors
+from misclass.regression._fitting.likelihood import Likelihood
+from misclass.regression._fitting.priors import NewmanPrior, NormalPrior, ScaledPrior
+from misclass.regression._fitting.stan_data import stan_data
+from misclass.regression._fitting.stan_runs import SamplerOptions, Shape, sample_until_healthy
+from misclass.regression._inference.accuracy_conflicts import (
+    refuse_impossible_verification,
+    warn_if_sample_conflicts,
+    warn_of_accuracy,
+)
+from misclass.regression._inference.draws import NamedDraws, posterior_of
+from misclass.regression._inference.identification import (
+    effective_events,
+    warn_if_prior_drags,
+    warn_if_too_many_terms,
+)
+from misclass.regression._inference.posterior import Posterior, summarise
+from misclass.regression._inference.prior_simulation import simulate_prior
+from misclass.stan import _arviz
+from misclass.stan._diagnostics import warn_if_unhealthy
+from misclass.stan._sampling import Samples
+
+
+class _BayesianEstimator(StatedAccuracy):
+    _inference: Posterior
+
+    def __init__(
+        self,
+        *,
+        sensitivity: Accuracy,
+        specificity: Accuracy,
+        formula: str | None = None,
+        pos_label: Any = None,
+        prior: NewmanPrior | NormalPrior | None = None,
+        random_effects: Sequence[str] | None = None,
+        chains: int = 4,
+        draws: int = 1000,
+        warmup: int | None = None,
+        target_accept: float | None = None,
+        backend: Literal["auto", "stanli", "cmdstan"] = "auto",
+        progress: bool | Literal["auto"] = "auto",
+        random_state: int | np.random.Generator | np.random.RandomState | None = None,
+    ) -> None:
+        self.sensitivity = sensitivity
+        self.specificity = specificity
+        self.formula = formula
+        self.pos_label = pos_label
+        self.prior = prior
+        self.random_effects = random_effects
+        self.chains = chains
+        self.draws = draws
+        self.warmup = warmup
+        self.target_accept = target_accept
+        self.backend = backend
+        self.progress = progress
+        self.random_state = random_state
+
+    def _check_parameters(self) -> None:
+        self._assay()
+        if not isinstance(self.prior, NewmanPrior | NormalPrior | None):
+            raise TypeError(
+                f"prior must be a NewmanPrior, a NormalPrior or None; got {self.prior!r}."
+            )
+        self._sampler_options().settings(seed=0, shape=Shape.SKEWED)
+
+    def _refusals(self) -> dict[str, str]:
+        instead = (
+            "use post-stratification, marginal_prevalence(census, weights=…); or use "
+            f"{spell('StandardRGLogit')}."
+        )
+        no_design = (
+            "A posterior has no design-based variance. Fit with the design's variables as "
+            f"covariates and {instead}"
+        )
+        return {
+            "survey_weight": no_design,
+            "strata": no_design,
+            "cluster": f"Name the column in random_effects and {instead}",
+            **super()._refusals(),
+        }
+
+    def _encoding(self) -> Encoding:
+        given = () if self.random_effects is None else self.random_effects
+        names = [str(n) for n in (given if pd.api.types.is_list_like(given) else [given])]
+        if len(set(names)) < len(names):
+            raise ValueError(f"random_effects names a column twice: {names}.")
+        return Encoding(self.formula, self.pos_label, tuple(names))
+
+    def _sampler_options(self) -> SamplerOptions:
+        return SamplerOptions(
+            self.chains, self.draws, self.warmup, self.target_accept, self.backend, self.progress
+        )
+
+    def _infer(self, sample: Sample) -> Posterior:
+        assay, prior = self._assay(), self.prior or NewmanPrior()
+        refuse_impossible_verification(sample, assay)
+        correction = assay if self._corrects_afterwards else None
+        errors = Errors.of(PERFECT if correction else assay, bayesian=True)
+        likelihood = Likelihood(sample.matrix, sample.counts, errors)
+        if isinstance(prior, NewmanPrior):
+            prior = prior._resolved(likelihood.n_terms, errors.free_false_positive)
+        scaled = prior._scaled(sample.design, sample.matrix)
+        data, mode = stan_data(sample, likelihood, scaled, prior.random_effect_scale)
+        seed = draw_seed(self.random_state)
+
+        def monitored(samples: Samples) -> dict[str, Floats]:
+            posterior = posterior_of(sample, samples, correction, seed)
+            return NamedDraws.of(sample, posterior, int(self.chains)).scalars()
+
+        shape = _shape(sample, errors, scaled)
+        run = sample_until_healthy(data, self._sampler_options(), shape, seed, monitored)
+        posterior = posterior_of(sample, run.samples, correction, seed)
+        self.prior_, self.sampler_, self.diagnostics_ = prior, run.sampler, run.diagnostics
+        self._sampler_stats = run.samples.stats
+        warn_if_unhealthy(run.diagnostics, run.settings)
+        if correction:
+            warn_if_sample_conflicts(sample, assay)
+            return posterior
+        beta = posterior.coefficient_means()
+        warn_of_accuracy(sample, assay, beta, posterior.rates, posterior.rate_errors)
+        if assay.specificity.known and not scaled.learn_scale:
+            remedy = f"NewmanPrior(learn_scale=True), or {spell('StandardRGLogit')}"
+            warn_if_too_many_terms(sample, posterior.rates, remedy)
+        elif not (scaled.learn_scale or sample.group_columns):
+            at_mode = likelihood.rates(mode.theta).false_positive
+            warn_if_prior_drags(1 - posterior.specificity, at_mode)
+        return posterior
+
+    def prior_and_posterior(
+        self, quantity: Literal["prevalence", "sensitivity", "specificity"] = "prevalence"
+    ) -> tuple[Floats, Floats]:
+        """Draws of the sample's prevalence, or of a rate, before and after seeing the results."""
+        check_option("quantity", quantity, ("prevalence", "sensitivity", "specificity"))
+        check_is_fitted(self)
+        sample, posterior = self._sample, self._inference
+        prior = simulate_prior(
+            posterior,
+            self.prior_._scaled(sample.design, sample.matrix),
+            self.prior_.random_effect_scale,
+            self._assay(),
+            len(sample.people),
+        )
+        if quantity != "prevalence":
+            return getattr(prior, quantity), getattr(posterior, quantity).copy()
+        everyone = [self._target(None, None).population()]
+        with collect_warnings():  # The fit has said them.
+            _, (before,) = prior.prevalence_draws(everyone)
+            _, (after,) = posterior.prevalence_draws(everyone)
+        return np.clip(before, 0, 1), np.clip(after, 0, 1)
+
+    def random_effects_summary(self, *, level: float = 0.95) -> pd.DataFrame:
+        """The random intercepts, on the log-odds scale.
+
+        Returns
+        -------
+        DataFrame
+            Indexed by column and level. Each column's first row, ``"(sd)"``, is the standard
+            deviation between its levels.
+        """
+        check_is_fitted(self)
+        level, posterior = check_level(level), self._inference
+        if not posterior.effects:
+            raise ValueError("This model has no random intercepts. Set random_effects and refit.")
+        rows = {}
+        for column, effects, spread in zip(
+            self._sample.group_columns, posterior.effects, posterior.spreads, strict=True
+        ):
+            for label, draws in (("(sd)", spread), *zip(column.levels, effects, strict=True)):
+                rows[column.name, label] = summarise(draws, level)
+        return _tabulate(rows, ["column", "level"])
+
+    def to_arviz(self) -> Any:
+        """The draws as ArviZ's ``InferenceData`` (0.x) or ``DataTree`` (1.x).
+
+        The posterior holds ``coefficients`` in the covariates' own units, ``prevalence`` over the
+        fitted sample, any uncertain rate, and any random intercepts.
+        """
+        check_is_fitted(self)
+        chains = self.sampler_.chains
+        named = NamedDraws.of(self._sample, self._inference, chains)
+        prevalence, _ = self._inference.prevalence_draws([self._target(None, None).population()])
+        return _arviz.to_arviz(
+            {**named.variables, "prevalence": np.clip(prevalence, 0, 1).reshape(chains, -1)},
+            self._sampler_stats,
+            coords=dict(named.axes.values()),
+            dims={name: [dimension] for name, (dimension, _) in named.axes.items()},
+        )
+
+
+def _shape(sample: Sample, errors: Errors, prior: ScaledPrior) -> Shape:
+    """A normal posterior takes steps so long that three cross it; that needs ten events a term."""
+    if errors.n_free or sample.group_columns or prior.learn_scale:
+        return Shape.CURVED
+    events = effective_events(sample, errors.fixed)
+    return Shape.NEAR_NORMAL if events >= 10 * len(sample.matrix) else Shape.SKEWED
+
+
+class BayesLogitExternal(_BayesianEstimator):
+    """Bayesian logistic regression of the test result, with Rogan–Gladen on each draw (BC).
+
+    Its odds ratios describe the test result. An uncertain rate is drawn from its prior, and the
+    survey does not update it. Arguments and attributes are those of :class:`BayesMisclassLogit`.
+    """
+
+    odds_ratios_describe = "test result"
+
+
+class BayesMisclassLogit(_BayesianEstimator):
+    """Bayesian logistic regression with the test's accuracy in the likelihood (BEC).
+
+    Its odds ratios describe the true status (Valle et al. 2015).
+
+    Parameters
+    ----------
+    sensitivity, specificity : float, Validation or Beta
+        The test's accuracy. A float is taken as known. Uncertain rates are sampled with the
+        coefficients, under Se + Sp > 1.
+    formula : str, optional
+        A right-hand side such as ``"age + sex * group"``. By default, every column of ``X``.
+    pos_label : optional
+        The label of a positive result. Common labels are recognised without it.
+    prior : NewmanPrior or NormalPrior, optional
+        By default ``NewmanPrior()``.
+    random_effects : list of str, optional
+        Columns of ``X`` whose levels get partially pooled intercepts.
+    chains : int, default 4
+    draws : int, default 1000
+        Kept per chain.
+    warmup : int, optional
+        Per chain. By default 100, or 500 with sampled rates or random effects.
+    target_accept : float, optional
+        By default 0.6 with ten events per term, 0.8 with fewer, and 0.95 with sampled rates or
+        random effects. While it is unset, a run that diverges is repeated with a higher one, and
+        a run that mixes badly with a longer one.
+    backend : {"auto", "stanli", "cmdstan"}, default "auto"
+        ``"auto"`` is stanli, which needs no compiler.
+    progress : bool or "auto", default "auto"
+        ``"auto"`` shows a bar on long runs in a terminal or a notebook.
+    random_state : int, Generator or RandomState, optional
+        One integer always gives the same draws on one back end.
+
+    Attributes
+    ----------
+    coef_ : ndarray of shape (1, n_terms - 1)
+    intercept_ : ndarray of shape (1,)
+    sensitivity_, specificity_ : float
+        Posterior means. ``accuracy_summary()`` gives the rates' intervals.
+    classes_ : ndarray of shape (2,)
+        The negative label, then the positive one.
+    data_ : DataDescription
+    prior_ : NewmanPrior or NormalPrior
+        The prior that was used, with every "auto" decided.
+    sampler_ : SamplerSettings
+        The settings of the run that was kept.
+    odds_ratios_describe : {"test result", "true status"}
+    diagnostics_
+        The worst ``r_hat``, ``ess_bulk`` and ``ess_tail``, and the number of ``divergences``.
+    """
+
+    odds_ratios_describe = "true status"

@@ -1,0 +1,70 @@
+"""The estimators that a comparison or a simulation runs, from labels or as given."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from sklearn.base import clone
+
+from misclass._core.assay import Accuracy
+from misclass._core.checks import check_option
+from misclass._core.messages import spell
+from misclass.regression._estimators.base import Estimator
+from misclass.regression._estimators.bayesian import BayesLogitExternal, BayesMisclassLogit
+from misclass.regression._estimators.maximum_likelihood import (
+    LiuLogistic,
+    MisclassLogit,
+    StandardRGLogit,
+)
+from misclass.regression._fitting.priors import NewmanPrior
+
+_DEFAULT = ("STD", "Liu", "BC", "BEC")
+
+
+def line_up(
+    models: Any,
+    preset: str,
+    sensitivity: Accuracy,
+    specificity: Accuracy,
+    defaults: Mapping[str, Any],
+    argument: str = "models",
+) -> dict[str, Estimator]:
+    """Unfitted estimators by label, with ``defaults`` filling the parameters that are None."""
+    if not isinstance(models, Mapping):
+        known = _labelled(preset, {"sensitivity": sensitivity, "specificity": specificity})
+        labels = _DEFAULT if models is None else models
+        labels = list(labels) if isinstance(labels, list | tuple) else [labels]
+        if any(isinstance(label, Estimator) for label in labels):
+            raise TypeError(
+                f"To pass your own estimators, make {argument} a dict of them by label."
+            )
+        for label in labels:
+            check_option(f"Each label in {spell(argument)}", label, known)
+        models = {label: known[label] for label in labels}
+    if not models:
+        raise ValueError(f"{argument} is empty. Name at least one model.")
+    estimators = {}
+    for label, model in models.items():
+        if not isinstance(model, Estimator):
+            raise TypeError(f"{argument}[{label!r}] must be a misclass estimator; got {model!r}.")
+        own = model.get_params()
+        unset = {
+            name: value for name, value in defaults.items() if name in own and own[name] is None
+        }
+        estimators[str(label)] = clone(model).set_params(**unset)
+    return estimators
+
+
+def _labelled(preset: str, accuracy: dict[str, Any]) -> dict[str, Estimator]:
+    known: dict[str, Estimator] = {
+        "STD": StandardRGLogit(**accuracy),
+        "Liu": LiuLogistic(),
+        "BC": BayesLogitExternal(**accuracy),
+        "BEC": BayesMisclassLogit(**accuracy),
+        "ML": MisclassLogit(**accuracy),
+    }
+    if preset == "published":
+        known["Liu"].set_params(errors="equal", bounded=False)
+        for label, covariates in (("BC", "centered"), ("BEC", "raw")):
+            options: dict[str, Any] = {"covariates": covariates, "max_indicator_sd": None}
+            known[label].set_params(prior=NewmanPrior(intercept="shared", **options))
+    return known

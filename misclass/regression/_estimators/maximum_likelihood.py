@@ -1,0 +1,271 @@
+"""The maximum-likelihood estimators."""
+
+from typing import Any, Literal
+
+import numpy as np
+from scipy import special
+
+from misclass._core.assay import Accuracy
+from misclass._core.checks import check_count, check_flag, check_option, check_positive
+from misclass._core.messages import spell
+from misclass._core.notices import warn
+from misclass.exceptions import ConvergenceWarning, WeakIdentificationWarning
+from misclass.regression._data.sample import Sample
+from misclass.regression._estimators.base import Estimator, StatedAccuracy, refuse_verified
+from misclass.regression._fitting.error_rates import Errors
+from misclass.regression._fitting.fisher_scoring import Optimum
+from misclass.regression._fitting.likelihood import Likelihood
+from misclass.regression._fitting.starts import find_modes, fit_from_null
+from misclass.regression._inference.accuracy_conflicts import (
+    refuse_impossible_verification,
+    warn_if_sample_conflicts,
+    warn_of_accuracy,
+)
+from misclass.regression._inference.delta_method import Asymptotic
+from misclass.regression._inference.identification import (
+    is_thin,
+    separated_terms,
+    warn_if_too_many_terms,
+    warn_of_separation,
+    weak_rates,
+)
+from misclass.regression._inference.profile_likelihood import Profiled
+from misclass.regression._inference.protocol import Inference
+from misclass.regression._inference.rogan_gladen import Corrected
+
+
+class _LikelihoodEstimator(Estimator):
+    max_iter: int
+    tol: float
+
+    def _check_parameters(self) -> None:
+        check_count("max_iter", self.max_iter, minimum=1)
+        check_positive("tol", self.tol)
+
+    def _maximise(self, sample: Sample, errors: Errors) -> Asymptotic:
+        likelihood = Likelihood(sample.matrix, sample.counts, errors)
+        optimum = fit_from_null(likelihood, max_iter=int(self.max_iter), tol=self.tol)
+        return Asymptotic(likelihood, optimum, sample.survey)
+
+    def _record(self, fit: Asymptotic, sample: Sample) -> list[str]:
+        """Set the attributes of a likelihood fit, warn of its faults, return separated terms."""
+        optimum, rates = fit.optimum, np.array(fit.rates)
+        correct, wrong = fit.likelihood.errors.validation.T
+        validation = (special.xlog1py(correct, -rates) + special.xlogy(wrong, rates)).sum()
+        self.loglik_ = float(optimum.at.value - validation)
+        # A weighted pseudo-likelihood gives no information criterion.
+        deviance = -2 * self.loglik_ if sample.survey is None else np.nan
+        self.aic_ = deviance + 2 * len(optimum.theta)
+        self.bic_ = deviance + float(np.log(sample.size)) * len(optimum.theta)
+        self.converged_, self.n_iter_ = optimum.converged, optimum.n_iter
+        if not optimum.converged:
+            if rates.min() < 0:
+                remedy = "Simplify the model, or set bounded=True."
+            elif optimum.n_iter < self.max_iter:
+                remedy = "Simplify the model."
+            else:
+                remedy = "Raise max_iter, or simplify the model."
+            warn(
+                f"{spell(type(self).__name__)} did not converge in {optimum.n_iter} iterations, "
+                f"so its results are unreliable. {remedy}",
+                ConvergenceWarning,
+            )
+        if sample.survey is not None and sample.survey.df < len(fit.beta):
+            warn(
+                f"The survey design has {sample.survey.df:g} degrees of freedom, too few for "
+                f"{len(fit.beta)} terms; the coefficients' intervals use 1. Simplify the model.",
+                WeakIdentificationWarning,
+            )
+        separated = separated_terms(fit, sample.design.kept_names)
+        warn_of_separation(separated, misclassified=bool(rates.any()))
+        return separated
+
+
+class _StatedAccuracyEstimator(_LikelihoodEstimator, StatedAccuracy):
+    def __init__(
+        self,
+        *,
+        sensitivity: Accuracy,
+        specificity: Accuracy,
+        formula: str | None = None,
+        pos_label: Any = None,
+        max_iter: int = 200,
+        tol: float = 1e-8,
+    ) -> None:
+        self.sensitivity = sensitivity
+        self.specificity = specificity
+        self.formula = formula
+        self.pos_label = pos_label
+        self.max_iter = max_iter
+        self.tol = tol
+
+    def _check_parameters(self) -> None:
+        super()._check_parameters()
+        self._assay()
+
+
+class StandardRGLogit(_StatedAccuracyEstimator):
+    """Logistic regression of the test result, corrected afterwards by Rogan–Gladen (STD).
+
+    Its prevalence is sound even when the regression's shape is wrong. Its odds ratios describe
+    the test result, and lie nearer 1 than those of the true status.
+
+    Parameters
+    ----------
+    sensitivity, specificity : float, Validation or Beta
+        The test's accuracy. A float is taken as known.
+    formula : str, optional
+        A right-hand side such as ``"age + sex * group"``. By default, every column of ``X``.
+    pos_label : optional
+        The label of a positive result. Common labels are recognised without it.
+    max_iter : int, default 200
+        Most Fisher-scoring steps.
+    tol : float, default 1e-8
+        Stop when the Newton decrement, twice the gain still in sight, is below this.
+
+    Attributes
+    ----------
+    coef_ : ndarray of shape (1, n_terms - 1)
+    intercept_ : ndarray of shape (1,)
+    classes_ : ndarray of shape (2,)
+        The negative label, then the positive one.
+    sensitivity_, specificity_ : float
+    loglik_, aic_, bic_ : float
+        Of the individual results. The last two are NaN under a survey design.
+    converged_ : bool
+    n_iter_ : int
+    data_ : DataDescription
+    odds_ratios_describe : {"test result", "true status"}
+    """
+
+    odds_ratios_describe = "test result"
+
+    def _infer(self, sample: Sample) -> Inference:
+        fit = self._maximise(sample, Errors())
+        self._record(fit, sample)
+        warn_if_sample_conflicts(sample, self._assay())
+        return Corrected(fit, self._assay())
+
+
+class MisclassLogit(_StatedAccuracyEstimator):
+    """Maximum likelihood with the test's accuracy in the likelihood (Magder and Hughes 1997).
+
+    Its odds ratios describe the true status. An uncertain rate is estimated along with the
+    coefficients, from its validation counts and from any ``verified`` rows.
+
+    Parameters
+    ----------
+    sensitivity, specificity : float, Validation or Beta
+        The test's accuracy. A float is taken as known; ``Beta(1, 1)`` leaves a rate to the
+        verified rows.
+    formula, pos_label, max_iter, tol
+        As in :class:`StandardRGLogit`, whose attributes it also has.
+    """
+
+    odds_ratios_describe = "true status"
+
+    def _infer(self, sample: Sample) -> Inference:
+        assay = self._assay()
+        refuse_impossible_verification(sample, assay)
+        fit = self._maximise(sample, Errors.of(assay))
+        separated = self._record(fit, sample)
+        warn_of_accuracy(sample, assay, fit.beta, fit.rates, fit.rate_errors)
+        warn_if_too_many_terms(sample, fit.rates, f"or {spell('StandardRGLogit')}")
+        irregular = bool(separated) or is_thin(fit)
+        return Profiled(fit, fit, (fit.optimum,), irregular)
+
+
+class LiuLogistic(_LikelihoodEstimator):
+    """Logistic regression that estimates the test's error rates too (Liu and Zhang 2017).
+
+    The rates are identified only by the logistic shape, so this needs many people and covariates
+    that predict well. Intervals for the prevalence profile the rates.
+
+    Parameters
+    ----------
+    errors : {"both", "fp", "fn", "equal", "auto"}, default "both"
+        Which error rates to estimate. ``"auto"`` picks among these, and no error at all, by BIC;
+        its intervals for the prevalence still allow for both rates.
+    bounded : bool, default True
+        Hold the rates in [0, 0.5]. ``False`` is the published method, which lets them go negative.
+    formula, pos_label, max_iter, tol
+        As in :class:`StandardRGLogit`.
+
+    Attributes
+    ----------
+    false_positive_rate_, false_negative_rate_ : float
+        ``accuracy_summary()`` gives their standard errors and intervals.
+    errors_ : str
+        The structure that was fitted, which may be ``"none"``.
+
+    It also has the attributes of :class:`StandardRGLogit`.
+    """
+
+    odds_ratios_describe = "true status"
+
+    def __init__(
+        self,
+        *,
+        errors: Literal["both", "fp", "fn", "equal", "auto"] = "both",
+        bounded: bool = True,
+        formula: str | None = None,
+        pos_label: Any = None,
+        max_iter: int = 200,
+        tol: float = 1e-8,
+    ) -> None:
+        self.errors = errors
+        self.bounded = bounded
+        self.formula = formula
+        self.pos_label = pos_label
+        self.max_iter = max_iter
+        self.tol = tol
+
+    def _check_parameters(self) -> None:
+        super()._check_parameters()
+        check_option("errors", self.errors, ("both", "fp", "fn", "equal", "auto"))
+        check_flag("bounded", self.bounded)
+
+    def _refusals(self) -> dict[str, str]:
+        return refuse_verified()
+
+    def _infer(self, sample: Sample) -> Inference:
+        auto = self.errors == "auto"
+        if auto and sample.survey is not None:
+            raise ValueError(
+                "errors='auto' chooses by BIC, which a survey design does not have. Name the "
+                "structure, such as errors='both'."
+            )
+        fits = {"none": self._maximise(sample, Errors())}
+        modes: list[Optimum] = []
+        for name in ("fp", "fn", "equal", "both") if auto else (self.errors,):
+            errors = Errors.unstated(name, self.bounded)
+            likelihood = Likelihood(sample.matrix, sample.counts, errors)
+            modes = find_modes(
+                likelihood, fits["none"].optimum, max_iter=int(self.max_iter), tol=self.tol
+            )
+            full = fits[name] = Asymptotic(likelihood, modes[0], sample.survey)
+
+        def bic(name: str) -> float:
+            optimum = fits[name].optimum
+            return np.log(sample.size) * len(optimum.theta) - 2 * optimum.at.value
+
+        self.errors_ = min(fits, key=bic) if auto else self.errors
+        fit = fits[self.errors_]
+        self.false_positive_rate_ = float(fit.rates.false_positive)
+        self.false_negative_rate_ = float(fit.rates.false_negative)
+        separated = self._record(fit, sample)
+        if reasons := weak_rates(full, sample, modes):
+            warn(
+                f"The data barely identify the error rates: {' and '.join(reasons)}. Rely on the "
+                "prevalence's wide interval, not on its estimate. If the test's accuracy is known "
+                f"even roughly, use {spell('BayesMisclassLogit')} or {spell('StandardRGLogit')}.",
+                WeakIdentificationWarning,
+            )
+        if (least := min(fit.rates)) < 0:
+            warn(
+                f"An error rate is negative ({least:.3g}), which no test can have, so the "
+                "fit describes a different curve rather than the true status. Set bounded=True.",
+                WeakIdentificationWarning,
+            )
+        irregular = bool(separated or reasons) or is_thin(full)
+        return Profiled(fit, full, tuple(modes), irregular)

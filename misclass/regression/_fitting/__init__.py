@@ -1,0 +1,1 @@
+"""Step 2 of a fit: the likelihood and the priors, maximised or sampled."""

@@ -1,0 +1,164 @@
+"""Priors on the coefficients."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, Literal, NamedTuple
+
+import numpy as np
+
+from misclass._core.arrays import Floats
+from misclass._core.checks import check_flag, check_number, check_option, check_positive
+from misclass._core.messages import listing, suggestion
+from misclass._core.pickling import Versioned
+from misclass.regression._data.design_matrix import Design
+
+# The SD of the standard logistic distribution, under which a probability is uniform.
+_LOGISTIC_SD = np.pi / np.sqrt(3)
+
+
+class ScaledPrior(NamedTuple):
+    """``root @ (β − mean)`` is standard normal, for β in scaled units."""
+
+    mean: Floats
+    root: Floats
+    # Replace that by a standard logistic prior on a lone intercept.
+    uniform_prevalence: bool = False
+    # Multiply the SD of every slope by one half-normal factor.
+    learn_scale: bool = False
+
+    def draw(self, size: int, rng: np.random.Generator) -> Floats:
+        """Coefficients of shape (terms, size)."""
+        if self.uniform_prevalence:
+            return rng.logistic(size=(1, size))
+        standard = rng.standard_normal((len(self.mean), size))
+        if self.learn_scale:
+            standard[1:] *= np.abs(rng.standard_normal(size))
+        return self.mean[:, None] + np.linalg.solve(self.root, standard)
+
+
+@dataclass(frozen=True, kw_only=True)
+class NewmanPrior(Versioned):
+    """Newman's prior, N(0, π²/(3(p + 1))) on each of p slopes, which keeps risks near uniform.
+
+    Parameters
+    ----------
+    intercept : {"wide", "shared"}, default "wide"
+        ``"wide"`` is Newman's prior for a model without covariates, N(0, π²/3); where there
+        really are none, it takes its exact form, uniform on the prevalence. ``"shared"`` gives
+        the intercept the slopes' prior, as published, which biases a rare disease upward.
+    covariates : {"standardized", "centered", "raw"}, default "standardized"
+        The scale on which the prior applies. It was derived for standardised covariates.
+    max_indicator_sd : float or None, default 2.5
+        Cap on the prior SD of the log odds ratio of a two-valued term. Without it, standardising
+        a very rare indicator implies an SD above 20.
+    random_effect_scale : float, default 1
+        Scale of the half-normal prior on the SD of each set of random intercepts.
+    learn_scale : bool or "auto", default "auto"
+        Multiply the slopes' SDs by one factor with a standard half-normal prior, which leaves
+        their prior variance as it was. ``"auto"`` does so when the specificity is sampled and
+        there are five slopes or more, unless ``intercept="shared"``. There a fixed scale would
+        explain small effects away as false positives, and bias the prevalence downward.
+    """
+
+    intercept: Literal["wide", "shared"] = "wide"
+    covariates: Literal["standardized", "centered", "raw"] = "standardized"
+    max_indicator_sd: float | None = 2.5
+    random_effect_scale: float = 1.0
+    learn_scale: bool | Literal["auto"] = "auto"
+
+    def __post_init__(self) -> None:
+        if self.learn_scale != "auto":
+            check_flag("learn_scale", self.learn_scale)
+        check_option("intercept", self.intercept, ("wide", "shared"))
+        check_option("covariates", self.covariates, ("standardized", "centered", "raw"))
+        if self.max_indicator_sd is not None:
+            check_positive("max_indicator_sd", self.max_indicator_sd)
+        check_positive("random_effect_scale", self.random_effect_scale)
+
+    def _resolved(self, terms: int, free_specificity: bool) -> "NewmanPrior":
+        """With every "auto" decided."""
+        learn = self.learn_scale
+        if learn == "auto":
+            learn = self.intercept == "wide" and free_specificity and terms > 5
+        return replace(self, learn_scale=bool(learn) and terms > 1)
+
+    def _scaled(self, design: Design, matrix: Floats) -> ScaledPrior:
+        k = len(matrix)
+        sd = np.full(k, _LOGISTIC_SD / np.sqrt(k))
+        if self.covariates != "standardized":
+            sd *= design.scale[design.kept]
+        if self.max_indicator_sd is not None:
+            for j, term in enumerate(matrix[1:], start=1):
+                low, high = term.min(), term.max()
+                if ((term == low) | (term == high)).all():
+                    sd[j] = min(sd[j], self.max_indicator_sd / (high - low))
+        if self.intercept == "wide":
+            sd[0] = _LOGISTIC_SD
+        root = np.diag(1 / sd)
+        if self.covariates == "raw":
+            root[0] = design.to_units[0] / sd[0]
+        uniform_prevalence = self.intercept == "wide" and k == 1
+        return ScaledPrior(np.zeros(k), root, uniform_prevalence, self.learn_scale is True)
+
+
+@dataclass(frozen=True, kw_only=True)
+class NormalPrior(Versioned):
+    """Independent normal priors, in the units of ``summary()``.
+
+    Parameters
+    ----------
+    mean, sd : float, sequence or mapping, defaults 0 and 2.5
+        For the slopes: one value for all, one per term in order, or a mapping from term name to
+        value, where terms left out keep the default.
+    intercept_mean, intercept_sd : float, defaults 0 and 10
+        For the log odds when every term is 0.
+    random_effect_scale : float, default 1
+        Scale of the half-normal prior on the SD of each set of random intercepts.
+    """
+
+    mean: float | Sequence[float] | Mapping[str, float] = 0.0
+    sd: float | Sequence[float] | Mapping[str, float] = 2.5
+    intercept_mean: float = 0.0
+    intercept_sd: float = 10.0
+    random_effect_scale: float = 1.0
+
+    def __post_init__(self) -> None:
+        for name, check in (("mean", check_number), ("sd", check_positive)):
+            given = getattr(self, name)
+            if hasattr(given, "keys"):
+                given = {term: check(name, given[term]) for term in list(given.keys())}
+            elif np.ndim(given):
+                given = tuple(check(name, value) for value in given)
+            else:
+                given = check(name, given)
+            object.__setattr__(self, name, given)
+        check_number("intercept_mean", self.intercept_mean)
+        check_positive("intercept_sd", self.intercept_sd)
+        check_positive("random_effect_scale", self.random_effect_scale)
+
+    def _scaled(self, design: Design, matrix: Floats) -> ScaledPrior:
+        slopes = design.names[1:]
+        mean = np.r_[self.intercept_mean, _per_term("mean", self.mean, NormalPrior.mean, slopes)]
+        sd = np.r_[self.intercept_sd, _per_term("sd", self.sd, NormalPrior.sd, slopes)]
+        to_units = design.to_units
+        return ScaledPrior(
+            np.linalg.solve(to_units, mean[design.kept]), to_units / sd[design.kept, None]
+        )
+
+
+def _per_term(name: str, given: Any, default: Any, terms: Sequence[str]) -> list[float]:
+    if isinstance(given, Mapping):
+        if unknown := [term for term in given if term not in terms]:
+            raise ValueError(
+                f"NormalPrior's {name} names {listing(unknown)}, which is not among the slopes: "
+                f"{listing(terms, 12)}.{suggestion(unknown[0], terms)}"
+            )
+        return [given.get(term, default) for term in terms]
+    if not isinstance(given, tuple):
+        return [given] * len(terms)
+    if len(given) != len(terms):
+        raise ValueError(
+            f"NormalPrior's {name} has {len(given)} values, but the model has {len(terms)} "
+            f"slopes: {listing(terms, 12)}."
+        )
+    return list(given)

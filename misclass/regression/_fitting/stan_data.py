@@ -1,0 +1,67 @@
+"""The data block of ``regression.stan``, with coordinates whitened at the posterior mode."""
+
+from typing import Any
+
+import numpy as np
+
+from misclass.regression._data.sample import (
+    FALSE_NEGATIVE,
+    FALSE_POSITIVE,
+    NEGATIVE,
+    POSITIVE,
+    TRUE_NEGATIVE,
+    TRUE_POSITIVE,
+    Sample,
+)
+from misclass.regression._fitting.error_rates import (
+    FALSE_NEGATIVE_RATE,
+    FALSE_POSITIVE_RATE,
+)
+from misclass.regression._fitting.fisher_scoring import Optimum
+from misclass.regression._fitting.likelihood import Likelihood
+from misclass.regression._fitting.priors import ScaledPrior
+from misclass.regression._fitting.whitening import centre_random_effects, find_mode, whiten
+
+
+def stan_data(
+    sample: Sample, likelihood: Likelihood, prior: ScaledPrior, spread_scale: float
+) -> tuple[dict[str, Any], Optimum]:
+    """The data, and the posterior mode without random effects."""
+    errors = likelihood.errors
+    mode, scale, follows_scale = find_mode(likelihood, prior)
+    # Most patterns of a rare disease have no positives, and need one logarithm rather than two.
+    order = np.argsort(sample.counts[POSITIVE] == 0, kind="stable")
+    counts = np.pad(sample.counts[:, order], ((0, 6 - len(sample.counts)), (0, 0)))
+    positive = counts[POSITIVE][counts[POSITIVE] > 0]
+    cases = counts[FALSE_NEGATIVE] + counts[TRUE_POSITIVE]
+    non_cases = counts[TRUE_NEGATIVE] + counts[FALSE_POSITIVE]
+    verified = np.flatnonzero(cases + non_cases)
+    random_effects = centre_random_effects(sample, likelihood, mode, spread_scale)
+    data = {
+        "K": likelihood.n_terms,
+        "N": len(order),
+        "N_positive": len(positive),
+        "X": sample.matrix.T[order],
+        "positive": positive,
+        "negative": counts[NEGATIVE],
+        "V": len(verified),
+        "verified": verified + 1,
+        "cases": cases[verified],
+        "non_cases": non_cases[verified],
+        "free_fp": int(errors.free_false_positive),
+        "free_fn": int(errors.free_false_negative),
+        "known_fp": errors.fixed.false_positive,
+        "known_fn": errors.fixed.false_negative,
+        "specificity_shapes": likelihood.tallies[FALSE_POSITIVE_RATE],
+        "sensitivity_shapes": likelihood.tallies[FALSE_NEGATIVE_RATE],
+        "prior_mean": prior.mean,
+        "prior_root": prior.root,
+        "uniform_prevalence": int(prior.uniform_prevalence),
+        "learn_scale": int(prior.learn_scale),
+        "scale_guess": scale,
+        "follows_scale": follows_scale,
+        **whiten(sample, likelihood, mode),
+        **random_effects,
+        "level": random_effects["level"][:, order],
+    }
+    return data, mode

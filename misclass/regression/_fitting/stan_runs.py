@@ -1,0 +1,154 @@
+"""Run Stan, and run it again more carefully until its draws are healthy."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+from enum import IntEnum
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from misclass._core.arrays import Floats
+from misclass._core.pickling import Versioned
+from misclass.stan import _sampling
+from misclass.stan._diagnostics import Diagnostics, diagnose
+from misclass.stan._sampling import Samples
+from misclass.stan._settings import Settings
+
+PROGRAM = Path(_sampling.__file__).with_name("regression.stan")
+
+# Unless target_accept is given, a run with divergences is repeated with the next of these.
+_TARGETS = (0.6, 0.8, 0.95, 0.99, 0.998)
+# A run that mixed badly is repeated once, this many times as long, and thinned.
+_THINNING = 5
+
+
+class Shape(IntEnum):
+    """What the whitened posterior is like. Its value is the first of the targets to try."""
+
+    NEAR_NORMAL = 0
+    SKEWED = 1
+    CURVED = 2
+
+
+@dataclass(frozen=True)
+class SamplerOptions:
+    """What the user asked of the sampler; None leaves the choice to us."""
+
+    chains: int
+    draws: int
+    warmup: int | None
+    target_accept: float | None
+    backend: str
+    progress: bool | str
+
+    def settings(self, seed: int, shape: Shape) -> Settings:
+        """Whitening leaves little to adapt, unless the posterior is curved."""
+        curved = shape == Shape.CURVED
+        usual_warmup = 500 if curved else 100
+        return Settings(
+            chains=self.chains,
+            draws=self.draws,
+            warmup=usual_warmup if self.warmup is None else self.warmup,
+            target_accept=_TARGETS[shape] if self.target_accept is None else self.target_accept,
+            seed=seed,
+            backend=self.backend,
+            progress=self.progress,
+            adapt_metric=curved or self.warmup is not None,
+        )
+
+
+@dataclass(frozen=True)
+class SamplerSettings(Versioned):
+    """How the draws of a Bayesian fit were made, after any repeats: its ``sampler_``.
+
+    Attributes
+    ----------
+    chains : int
+    draws, warmup : int
+        Per chain. ``draws`` were kept, out of ``thin`` times as many.
+    thin : int
+    target_accept : float
+    backend : {"stanli", "cmdstan"}
+    seed : int
+        Stan's seed, which was derived from ``random_state``.
+    """
+
+    chains: int
+    draws: int
+    warmup: int
+    thin: int
+    target_accept: float
+    backend: str
+    seed: int
+
+
+@dataclass(frozen=True)
+class Run:
+    """The draws that were kept, and how they were made."""
+
+    samples: Samples
+    diagnostics: Diagnostics
+    settings: Settings
+    thin: int
+
+    @property
+    def sampler(self) -> SamplerSettings:
+        settings = self.settings
+        return SamplerSettings(
+            chains=settings.chains,
+            draws=settings.draws,
+            warmup=settings.warmup,
+            thin=self.thin,
+            target_accept=settings.target_accept,
+            backend=self.samples.backend,
+            seed=settings.seed,
+        )
+
+
+def sample_until_healthy(
+    data: Mapping[str, Any],
+    options: SamplerOptions,
+    shape: Shape,
+    seed: int,
+    monitored: Callable[[Samples], Mapping[str, Floats]],
+) -> Run:
+    """The first healthy run, or the last that the options allow.
+
+    ``monitored`` gives the quantities to judge by, each of shape (chain, draw).
+    """
+    settings, thin = options.settings(seed, shape), 1
+    while True:
+        longer = replace(settings, draws=thin * settings.draws)
+        samples = _sampling.sample(PROGRAM, data, longer, _inits(data, longer)).thinned(thin)
+        run = Run(samples, diagnose(monitored(samples), samples, settings), settings, thin)
+        if (retry := _retry(run, options)) is None:
+            return run
+        settings, thin = retry
+
+
+def _retry(run: Run, options: SamplerOptions) -> tuple[Settings, int] | None:
+    """Settings and a thinning to follow an unhealthy run, where the user chose none."""
+    if options.target_accept is not None:
+        return None
+    settings = run.settings
+    careful = options.settings(settings.seed, Shape.CURVED)
+    higher = [target for target in _TARGETS[Shape.CURVED :] if target > settings.target_accept]
+    if run.diagnostics.divergences and higher:
+        return replace(careful, target_accept=higher[0]), run.thin
+    enough = settings.chains * settings.draws >= 2000
+    if not run.diagnostics.mixed and run.thin == 1 and enough and options.warmup is None:
+        target = max(settings.target_accept, _TARGETS[Shape.SKEWED])
+        return replace(careful, target_accept=target), _THINNING
+    return None
+
+
+def _inits(data: Mapping[str, Any], settings: Settings) -> dict[str, Floats]:
+    """Starts spread more widely than the posterior, so that R-hat can see a stuck chain."""
+    rng, chains = np.random.default_rng(settings.seed), settings.chains
+    return {
+        "z": rng.uniform(-2, 2, (chains, len(data["mode"]))),
+        "slope_scale": data["scale_guess"] * rng.uniform(0.5, 2, (chains, data["learn_scale"])),
+        "spread": data["spread_scale"] * rng.uniform(0.1, 1, (chains, data["G"])),
+        "level_z": rng.uniform(-1, 1, (chains, data["J"])),
+    }

@@ -1,0 +1,144 @@
+"""Starting values, and the search for the modes of the likelihood."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+from scipy import special
+
+from misclass._core.arrays import Floats
+from misclass.regression._fitting.fisher_scoring import Optimum, maximise
+from misclass.regression._fitting.likelihood import Likelihood
+
+# A long table is first fitted on about this many of its patterns, which saves passes over it.
+_PILOT_PATTERNS = 30_000
+
+
+def null_start(likelihood: Likelihood) -> Floats:
+    """No slopes, rates near their validation data, and the intercept that Rogan–Gladen implies."""
+    errors = likelihood.errors
+    correct, wrong = errors.validation.T
+    guess = (wrong + 0.5) / (correct + wrong + 5)
+    theta = np.r_[np.zeros(likelihood.n_terms), guess @ errors.loading]
+    while likelihood.rates(theta).total >= 1:
+        theta /= 2
+    r0, r1 = likelihood.rates(theta)
+    apparent = likelihood.counts[1::2].sum() / likelihood.counts.sum()
+    prevalence = np.clip((apparent - r0) / (1 - r0 - r1), apparent / 10, 1 - (1 - apparent) / 10)
+    theta[0] = special.logit(prevalence)
+    return theta
+
+
+def fit_from_null(likelihood: Likelihood, *, max_iter: int, tol: float) -> Optimum:
+    start = null_start(likelihood)
+    if (stride := likelihood.matrix.shape[1] // _PILOT_PATTERNS) >= 4:
+        matrix, counts = (np.array(a[:, ::stride]) for a in (likelihood.matrix, likelihood.counts))
+        pilot, k = Likelihood(matrix, counts, likelihood.errors), likelihood.n_terms
+        # A mild prior keeps the pilot finite when it misses a rare level.
+        objective = pilot.penalised(start[:k], np.eye(k))
+        start = maximise(objective, start, pilot.region, max_iter=20, tol=0.1).theta
+    return maximise(likelihood, start, likelihood.region, max_iter=max_iter, tol=tol)
+
+
+def find_modes(
+    likelihood: Likelihood, plain: Optimum, *, max_iter: int, tol: float
+) -> list[Optimum]:
+    """Local maxima over the free rates, best first, starting from a plain logit."""
+    k, errors = likelihood.n_terms, likelihood.errors
+    apparent = likelihood.counts[1::2].sum() / likelihood.counts.sum()
+    # A plain logit that separates is no use as a start.
+    beta = np.clip(plain.theta, -10, 10)
+    few, many = 0.4 * apparent, 0.7 * (1 - apparent)
+    guesses = np.array([[0, 0], [0, min(many, 0.45)], [few, 0], [1.8 * few, 0.15 * many]])
+    # Equal rates must suit the rarer result.
+    free = np.where(errors.loading.T, guesses[:, None, :], np.inf).min(axis=2)
+    if errors.loading.all():
+        free = np.outer([0, 0.4, 0.8], min(apparent, 1 - apparent))
+    modes = []
+    for rates in np.unique(np.minimum(free, 0.45), axis=0):
+        start = np.r_[beta, rates]
+        r0, r1 = likelihood.rates(start)
+        prevalence = np.clip((apparent - r0) / (1 - r0 - r1), 1e-6, 1 - 1e-6)
+        # Errors flatten a plain logit's slopes, by about the ratio of the two links' slopes.
+        steepen = apparent * (1 - apparent) / ((1 - r0 - r1) * prevalence * (1 - prevalence))
+        start[1:k] *= min(steepen, 3)
+        start[0] += special.logit(prevalence) - special.logit(apparent)
+        mode = maximise(likelihood, start, likelihood.region, max_iter=max_iter, tol=tol)
+        if not mode.converged and min(likelihood.rates(mode.theta)) < 0:
+            mode = _follow_the_edge(likelihood, start, max_iter=max_iter, tol=tol)
+        modes.append(mode)
+    return _distinct(modes, k)
+
+
+def _follow_the_edge(
+    likelihood: Likelihood, theta: Floats, *, max_iter: int, tol: float
+) -> Optimum:
+    """Under a negative rate the maximum may lie where some probability is 0, and steps jam there.
+
+    A vanishing pseudo-count in every cell is a barrier that leads along that edge.
+    """
+    steps = 0
+    for pseudo_count in 10.0 ** -np.arange(2, 8):
+        eased = replace(likelihood, counts=likelihood.counts + pseudo_count)
+        optimum = maximise(eased, theta, likelihood.region, max_iter=max_iter, tol=tol)
+        theta, steps = optimum.theta, steps + optimum.n_iter
+    return Optimum(theta, likelihood(theta) or optimum.at, optimum.converged, steps)
+
+
+def _distinct(modes: Sequence[Optimum], n_terms: int) -> list[Optimum]:
+    """Between equally good fits, prefer one that converged, then the earlier start."""
+    top = max(mode.at.value for mode in modes)
+    ranked = sorted(modes, key=lambda m: (round(top - m.at.value, 6), not m.converged))
+    distinct: list[Optimum] = []
+    for mode in ranked:
+        if not any(
+            np.allclose(mode.theta[n_terms:], m.theta[n_terms:], atol=1e-3) for m in distinct
+        ):
+            distinct.append(mode)
+    return distinct
+
+
+def other_starts(likelihood: Likelihood, floor: float) -> list[Floats]:
+    """Points above ``floor`` and away from the maximum, to seek a flat fit's limits from.
+
+    No search can move from where F is 0, so these have the most shrunken coefficients that the
+    data allow. The second also has the fewest missed cases, which may be another hill.
+    """
+    k, start, region = likelihood.n_terms, null_start(likelihood), likelihood.region
+    searches = [(start, region)]
+    if likelihood.errors.free_false_negative:
+        held, upper = start.copy(), region.upper.copy()
+        held[-1] = upper[-1] = start[-1] / 10
+        searches.append((held, replace(region, upper=upper)))
+    found = []
+    for theta, within in searches:
+        for prior_sd in (0.5, 1, 2, 4, 8, 16, 64):
+            precision = np.diag([0.1] + [1] * (k - 1)) / prior_sd**2
+            objective = likelihood.penalised(np.zeros(k), precision)
+            theta = maximise(objective, theta, within, max_iter=50, tol=1e-3).theta
+            if (at := likelihood(theta)) is not None and at.value > floor + 0.1:
+                found.append(theta)
+                break
+    return found
+
+
+def with_half_an_error(
+    likelihood: Likelihood, optimum: Optimum
+) -> list[tuple[Likelihood, tuple[Optimum, ...]]]:
+    """The fit with half an error added to each validation that has under ten, if there is one.
+
+    Likelihood limits are too tight above so small a count: 0 errors allow 1.9, where exact limits
+    allow 3.7. Limits that hold this fit's too make up for that.
+    """
+    errors = likelihood.errors
+    correct, wrong = likelihood.tallies.T
+    few = errors.loading.any(axis=1) & (correct + wrong > 0) & (wrong < 10)
+    if not few.any():
+        return []
+    validation = errors.validation + np.outer(few, [0, 0.5])
+    eased = replace(likelihood, errors=replace(errors, validation=validation))
+    start = optimum.theta.copy()
+    start[likelihood.n_terms :] = np.maximum(start[likelihood.n_terms :], 1e-6)
+    if eased(start) is None:
+        start = null_start(eased)
+    return [(eased, (maximise(eased, start, eased.region, max_iter=200, tol=1e-6),))]

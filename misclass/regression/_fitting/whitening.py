@@ -1,0 +1,102 @@
+"""Coordinates in which the posterior is near a standard normal, so that Stan crosses it fast."""
+
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from misclass._core.arrays import Floats
+from misclass.regression._data.sample import (
+    Sample,
+)
+from misclass.regression._fitting.fisher_scoring import Optimum, invert, maximise
+from misclass.regression._fitting.likelihood import Likelihood, risks
+from misclass.regression._fitting.priors import ScaledPrior
+from misclass.regression._fitting.starts import null_start
+
+
+def find_mode(likelihood: Likelihood, prior: ScaledPrior) -> tuple[Optimum, float, Floats]:
+    """The mode, a guess at the slopes' scale, and each slope's posterior over its prior variance.
+
+    Any point serves as the centre of the coordinates, so nothing here need be exact.
+    """
+    k, theta, guess = likelihood.n_terms, null_start(likelihood), 1.0
+    for _ in range(4 if prior.learn_scale else 1):
+        scale, root = guess, prior.root / np.r_[1, np.full(k - 1, guess)][:, None]
+        objective = likelihood.penalised(prior.mean, root.T @ root)
+        mode = maximise(objective, theta, likelihood.region, max_iter=100, tol=1e-4)
+        theta, covariance = mode.theta, invert(mode.at.expected)[:k, :k]
+        shares = np.clip(np.diag(root @ covariance @ root.T)[1:], 0, 1)
+        # MacKay's (1992) update: the slopes' size over the number that the data determine.
+        size = np.square(prior.root @ (theta[:k] - prior.mean))[1:].sum()
+        guess = float(np.clip(np.sqrt(size / max((1 - shares).sum(), 1e-9)), 0.1, 3))
+    return mode, scale, np.r_[0, shares]
+
+
+def whiten(sample: Sample, likelihood: Likelihood, mode: Optimum) -> dict[str, Any]:
+    """The mode and a square root of the covariance there, in the coordinates of ``theta``."""
+    k, errors = likelihood.n_terms, likelihood.errors
+    r0, r1 = likelihood.rates(mode.theta)
+    room = np.array([1 - errors.fixed.false_negative, 1 - r0]) @ errors.loading
+    shares = np.clip(mode.theta[k:] / room, 1e-12, 1 - 1e-6)
+    centre = np.r_[mode.theta[:k], special.logit(shares)]
+    jacobian = np.diag(np.r_[np.ones(k), 1 / (room * shares * (1 - shares))])
+    offset = 0.0
+    if errors.free_false_positive:
+        # How fast the true and the false positives grow with their own logits.
+        risk, spared = risks(mode.theta[:k] @ sample.matrix)
+        true = (1 - r0 - r1) * sample.people @ (risk * spared)
+        false = sample.people @ spared / jacobian[k, k]
+        offset = centre[k] - centre[0] - np.log(false / true)
+        centre[0], centre[k] = centre[k] + np.log1p(true / false), np.log(false / true)
+        ridge = np.array([[true / (true + false), false / (true + false)], [-1, 1]])
+        jacobian[[0, k]] = ridge @ jacobian[[0, k]]
+    variances, directions = np.linalg.eigh(jacobian @ invert(mode.at.expected) @ jacobian.T)
+    # A flat direction must not send the starting values to where the density underflows.
+    variances = np.maximum(variances, 1e-15 * variances.max())
+    return {
+        "mode": centre,
+        "whitener": directions * np.sqrt(variances / (1 + variances / 9)),
+        "ridge_offset": float(offset),
+    }
+
+
+def centre_random_effects(
+    sample: Sample, likelihood: Likelihood, mode: Optimum, spread_scale: float
+) -> dict[str, Any]:
+    """Centre each level as far as its data outweigh the prior (Papaspiliopoulos et al. 2007)."""
+    k, sizes = likelihood.n_terms, [len(column.levels) for column in sample.group_columns]
+    codes = sample.split(sample.values)[1].astype(np.intp)
+    p, unit_weight = likelihood.person_weights(mode.theta)
+    weight = sample.people * unit_weight
+    score = (sample.positives - sample.people * p) * np.sqrt(unit_weight / (p * (1 - p) + 1e-300))
+
+    set_of = np.repeat(np.arange(len(sizes)), sizes)
+    common, stretch = np.zeros((len(set_of), len(sizes))), np.zeros(len(sizes))
+    uncentred, scale, coupling = [np.zeros(0)], [np.zeros(0)], [np.zeros((k, 0))]
+    for which, code in enumerate(codes):
+        information = np.bincount(code, weight) + 1e-12
+        # A low guess at the variance: centring too little is safe, and too much is not.
+        excess = (np.bincount(code, score) ** 2 / information).sum() - special.chdtri(
+            len(information), 0.001
+        )
+        variance = np.clip(excess / information.sum(), 0, 4 * spread_scale**2)
+        prior_share = 1 / (1 + information * variance)
+        uncentred.append(prior_share)
+        scale.append(np.sqrt(prior_share * variance ** (1 - prior_share)))
+        # Moving all levels together trades against the intercept, so only the prior limits it.
+        common[set_of == which, which] = 1 / np.sqrt(prior_share * (1 / prior_share).sum())
+        stretch[which] = np.sqrt((1 / prior_share).mean()) - 1
+        coupling.append(np.array([np.bincount(code, weight * term) for term in sample.matrix]))
+    return {
+        "G": len(sizes),
+        "J": sum(sizes),
+        "level": codes + np.cumsum([1, *sizes])[:-1, None],
+        "set_of": set_of + 1,
+        "common": common,
+        "stretch": stretch,
+        "spread_scale": spread_scale,
+        "uncentred": np.concatenate(uncentred),
+        "level_scale": np.concatenate(scale),
+        "shear": invert(mode.at.expected[:k, :k]) @ np.hstack(coupling),
+    }

@@ -1,0 +1,119 @@
+"""Warnings that the data contradict the stated accuracy."""
+
+from functools import partial
+
+import numpy as np
+from scipy import special
+
+from misclass._core.arrays import Floats
+from misclass._core.assay import SURPRISE, Assay, Rate
+from misclass._core.messages import spell
+from misclass._core.notices import warn
+from misclass.exceptions import (
+    AccuracyConflictWarning,
+)
+from misclass.regression._data.columns import Column
+from misclass.regression._data.sample import FALSE_NEGATIVE, FALSE_POSITIVE, Sample
+from misclass.regression._fitting.error_rates import (
+    FALSE_NEGATIVE_RATE,
+    FALSE_POSITIVE_RATE,
+    ErrorRates,
+    Errors,
+)
+from misclass.regression._fitting.fisher_scoring import invert
+from misclass.regression._fitting.likelihood import Likelihood
+from misclass.regression._inference.identification import warn_if_unidentified
+
+
+def warn_of_accuracy(
+    sample: Sample, assay: Assay, beta: Floats, rates: ErrorRates, errors: ErrorRates
+) -> None:
+    """Every check of a fit with the accuracy in its likelihood. ``errors`` are standard errors."""
+    warn_if_sample_conflicts(sample, assay, learnt=True)
+    _warn_if_verification_conflicts(sample, assay, beta, rates)
+    for name, stated, fitted, error in (
+        ("specificity", assay.specificity, rates.false_positive, errors.false_positive),
+        ("sensitivity", assay.sensitivity, rates.false_negative, errors.false_negative),
+    ):
+        if not stated.known:
+            _warn_if_rate_moved(name, stated, 1 - fitted)
+            warn_if_unidentified(name, stated, error, rates, sample)
+
+
+def _warn_if_rate_moved(name: str, rate: Rate, fitted: float) -> None:
+    lower, upper = rate.limits(0.95)
+    # A prior with about one error or none does not rule out a rate of 1.
+    if sum(rate.evidence) > 0 and (fitted < lower or (fitted > upper and rate.evidence[1] > 1)):
+        warn(
+            f"The fit puts the {name} at {fitted:.4g}, in conflict with its prior, {rate} (95% "
+            f"range {lower:.4g} to {upper:.4g}). Either the validation does not hold in this "
+            "population, or a wrong shape of the regression is dragging the rate, and the "
+            f"prevalence with it. Compare with {spell('StandardRGLogit')}, and try a more "
+            "flexible formula.",
+            AccuracyConflictWarning,
+        )
+
+
+def warn_if_sample_conflicts(sample: Sample, assay: Assay, *, learnt: bool = False) -> None:
+    """Too few or too many positives for the test: overall, or beyond chance within a level.
+
+    A rate that is ``learnt`` can move, so only a share beyond all its likely values conflicts.
+    """
+    floor, ceiling = assay.plausible_shares
+    movable = learnt and floor <= sample.apparent <= ceiling
+    if (not movable and assay.warn_if_conflict(sample.apparent)) or sample.survey is not None:
+        return
+    for column, row in zip(sample.columns, sample.values, strict=True):
+        if column.levels:
+            codes = row.astype(np.intp)
+            assay.warn_if_a_group_conflicts(
+                np.bincount(codes, sample.positives),
+                np.bincount(codes, sample.people),
+                partial(_where, column),
+            )
+
+
+def _where(column: Column, code: int) -> str:
+    return f" where {column.name} is {column.levels[code]!r}"
+
+
+def refuse_impossible_verification(sample: Sample, assay: Assay) -> None:
+    for name, rate, cell, error in (
+        ("sensitivity", assay.sensitivity, FALSE_NEGATIVE, "false negatives"),
+        ("specificity", assay.specificity, FALSE_POSITIVE, "false positives"),
+    ):
+        if sample.has_verified and rate.known and rate.value == 1 and sample.counts[cell].any():
+            raise ValueError(
+                f"verified shows {error}, which {name}=1 rules out. Pass a lower {name}, or "
+                "Beta(1, 1) to learn it from the verified rows."
+            )
+
+
+def _warn_if_verification_conflicts(
+    sample: Sample, assay: Assay, beta: Floats, rates: ErrorRates
+) -> None:
+    """A score test of each rate stated as known, which holds however people were picked."""
+    if not sample.has_verified or sample.survey is not None:
+        return
+    stated = Errors.of(assay)
+    errors = Errors(loading=np.eye(2), validation=stated.validation)
+    at = Likelihood(sample.matrix, sample.counts, errors)(np.r_[beta, rates])
+    if at is None:
+        return
+    k, findings = len(beta), []
+    nuisance = [*range(k), *(k + np.flatnonzero(stated.loading.any(axis=1)))]
+    for which, name in ((FALSE_POSITIVE_RATE, "specificity"), (FALSE_NEGATIVE_RATE, "sensitivity")):
+        if (rate := getattr(assay, name)).known and rate.value < 1:
+            free = [*nuisance, k + which]
+            covariance = invert(at.expected[np.ix_(free, free)])
+            shift = (covariance @ at.score[free])[-1]
+            findings.append((shift**2 / covariance[-1, -1], name, rate.value, shift))
+    # One wrong rate makes the other look wrong too, so only the worse is named.
+    statistic, name, value, shift = max(findings, default=(0, "", 0, 0))
+    if statistic > special.chdtri(1, SURPRISE):
+        warn(
+            f"The verified rows contradict the stated {name} of {value:g}: they point to about "
+            f"{np.clip(value - shift, 0, 1):.3g}. Pass a Validation or a Beta so that the model "
+            "can learn it.",
+            AccuracyConflictWarning,
+        )

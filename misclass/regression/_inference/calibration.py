@@ -1,0 +1,32 @@
+"""Observed against fitted positivity."""
+
+import numpy as np
+import pandas as pd
+
+from misclass._core.assay import proportion_limits
+from misclass.regression._data.sample import Sample
+from misclass.regression._inference.protocol import Inference
+
+
+def observed_vs_fitted(
+    sample: Sample, inference: Inference, bins: int, level: float
+) -> pd.DataFrame:
+    """Observed and fitted positivity in groups of about equal size, by fitted positivity."""
+    fitted = inference.probabilities(sample.matrix, sample.split(sample.values)[1])[1]
+    # Patterns with one fitted value stay together.
+    _, rank = np.unique(fitted.round(12), return_inverse=True)
+    people = np.bincount(rank, sample.people)
+    bins = min(bins, max(int(sample.size) // 10, 1))
+    midpoints = np.cumsum(people) - people / 2
+    group = (midpoints * bins // sample.size)[rank]
+    columns = {
+        "people": sample.people,
+        "observed": sample.positives,
+        "fitted": fitted * sample.people,
+    }
+    table = pd.DataFrame(columns).groupby(group).sum()
+    negatives = np.maximum(table["people"] - table["observed"], 0)
+    table["lower"], table["upper"] = proportion_limits(table["observed"], negatives, level)
+    table["observed"] /= table["people"]
+    table["fitted"] /= table["people"]
+    return table.reset_index(drop=True)

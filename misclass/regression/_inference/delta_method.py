@@ -1,0 +1,152 @@
+"""A likelihood fit as a point and a covariance."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from misclass._core.arrays import Floats
+from misclass._core.notices import warn
+from misclass.exceptions import WeakIdentificationWarning
+from misclass.regression._data.survey_design import SurveyDesign
+from misclass.regression._fitting.error_rates import (
+    ErrorRates,
+)
+from misclass.regression._fitting.fisher_scoring import Optimum, invert
+from misclass.regression._fitting.likelihood import Likelihood
+from misclass.regression._inference.population import Population, covariate_covariance
+
+_FEW_CLUSTERS = 3.5
+
+
+@dataclass(frozen=True)
+class Asymptotic:
+    """The delta method, model-based or linearised under a survey design."""
+
+    likelihood: Likelihood
+    optimum: Optimum
+    survey: SurveyDesign | None
+
+    @property
+    def beta(self) -> Floats:
+        return self.optimum.theta[: self.likelihood.n_terms]
+
+    @cached_property
+    def inverse_information(self) -> Floats:
+        return invert(self.optimum.at.expected)
+
+    @property
+    def rates(self) -> ErrorRates:
+        return self.likelihood.rates(self.optimum.theta)
+
+    @property
+    def rate_errors(self) -> ErrorRates:
+        """Model-based standard errors; 0 for a rate that is not estimated."""
+        k, loading = self.likelihood.n_terms, self.likelihood.errors.loading
+        return ErrorRates(*np.sqrt(np.diag(loading @ self.inverse_information[k:, k:] @ loading.T)))
+
+    def reach(
+        self,
+        gradient: Floats,
+        variance: float,
+        model_variance: float,
+        level: float,
+        subject: str,
+    ) -> float:
+        """The half-width of a Wald interval for one quantity, allowing for the survey design."""
+        if self.survey is None:
+            return float(special.ndtri((1 + level) / 2) * np.sqrt(variance))
+        variance, df = self._guarded(gradient, variance, model_variance, self.survey.df, subject)
+        return float(special.stdtrit(df, (1 + level) / 2) * np.sqrt(variance))
+
+    def _guarded(
+        self,
+        gradient: Floats,
+        variance: float,
+        model_variance: float,
+        df: float,
+        subject: str,
+        below: float = np.inf,
+    ) -> tuple[float, float]:
+        """A design variance and its degrees of freedom, made honest where the sandwich fails.
+
+        It sees no variance in a group without positives, and too little in one that lies within
+        a few clusters.
+        """
+        assert self.survey is not None
+        likelihood = self.likelihood
+        if variance < 1e-4 * model_variance:
+            variance = model_variance
+        lever = (gradient @ self.inverse_information)[: likelihood.n_terms] @ likelihood.matrix
+        information = likelihood.person_weights(self.optimum.theta)[1]
+        clusters = self.survey.concentration(lever**2 * information)
+        if clusters is None or clusters >= below:
+            return variance, df
+        if clusters < _FEW_CLUSTERS:
+            warn(
+                f"{subject} rests on about {clusters:.0f} of the design's clusters, so its "
+                "standard error is unreliable and its interval is widened. Merge groups.",
+                WeakIdentificationWarning,
+            )
+            variance = max(variance, model_variance)
+        clusters = max(clusters, 2)
+        return variance * clusters / (clusters - 1), min(df, clusters - 1)
+
+    def in_parameters(self, gradients: Floats) -> Floats:
+        """Gradients in β, extended with zeros for the free rates."""
+        return np.pad(np.atleast_2d(gradients), ((0, 0), (0, self.likelihood.errors.n_free)))
+
+    def covariate_covariance(self, populations: Sequence[Population]) -> Floats:
+        return covariate_covariance(populations, [self.beta @ p.matrix for p in populations])
+
+    def model_covariance(self, gradients: Floats, populations: Sequence[Population] = ()) -> Floats:
+        """The covariance under simple random sampling."""
+        covariance = gradients @ self.inverse_information @ gradients.T
+        return covariance + self.covariate_covariance(populations) if populations else covariance
+
+    def covariance(self, gradients: Floats, populations: Sequence[Population] = ()) -> Floats:
+        """Of quantities with these gradients, each averaged over its population if it has one."""
+        if self.survey is None:
+            return self.model_covariance(gradients, populations)
+        likelihood, theta, k = self.likelihood, self.optimum.theta, self.likelihood.n_terms
+        scores = likelihood.person_scores(theta)
+        levers = gradients @ self.inverse_information
+        rate_levers = levers[:, k:] @ likelihood.errors.loading.T
+        deviations = []
+        for i, (lever, by_rates) in enumerate(zip(levers, rate_levers, strict=True)):
+            influence = scores[0] * (lever[:k] @ likelihood.matrix)
+            if likelihood.errors.n_free:
+                influence += np.tensordot(by_rates, scores[1:], axes=1)
+            if populations and (population := populations[i]).sampled is not None:
+                eta = self.beta @ population.matrix
+                influence[:, population.sampled] += population.influence(eta)
+            deviations.append(self.survey.deviations(influence))
+        stacked = np.array(deviations)
+        # The validation studies are independent of the survey.
+        validation = (rate_levers * likelihood.validation_information(theta)) @ rate_levers.T
+        return stacked @ stacked.T + validation
+
+    def coefficients(self, to_units: Floats, names: Sequence[str], level: float) -> pd.DataFrame:
+        estimate, gradients = to_units @ self.beta, self.in_parameters(to_units)
+        variance, df = np.diag(self.covariance(gradients)).copy(), np.full(len(names), np.inf)
+        if self.survey is not None:
+            residual_df = max(self.survey.df - (len(names) - 1), 1)
+            model = np.diag(self.model_covariance(gradients))
+            for j, name in enumerate(names):
+                variance[j], df[j] = self._guarded(
+                    gradients[j], variance[j], model[j], residual_df, repr(name), _FEW_CLUSTERS
+                )
+        error = np.sqrt(variance)
+        reach = special.stdtrit(df, (1 + level) / 2) * error
+        return pd.DataFrame(
+            {
+                "estimate": estimate,
+                "lower": estimate - reach,
+                "upper": estimate + reach,
+                "std_error": error,
+                "p_value": 2 * special.stdtr(df, -np.abs(estimate) / error),
+            }
+        )

@@ -1,0 +1,101 @@
+"""Summaries of the fitted data that hold no individual row."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from misclass._core.assay import PERFECT, proportion_limits
+from misclass._core.checks import check_level
+from misclass._core.notices import collect_warnings
+from misclass._core.pickling import Versioned
+from misclass.regression._data.sample import Sample
+from misclass.regression._inference.rogan_gladen import without_covariates
+
+
+class DataDescription(Versioned):
+    """The data that were fitted: an estimator's ``data_``, and a comparison's ``data``."""
+
+    def __init__(self, sample: Sample) -> None:
+        self._sample = sample
+
+    @property
+    def people(self) -> float:
+        """The number tested."""
+        return self._sample.size
+
+    @property
+    def apparent(self) -> float:
+        """The share who tested positive, with any survey weights."""
+        return self._sample.apparent
+
+    @property
+    def classes(self) -> tuple[Any, Any]:
+        """The label of a negative result, then of a positive one."""
+        negative, positive = self._sample.labels.classes.tolist()
+        return negative, positive
+
+    @property
+    def covariates(self) -> tuple[str, ...]:
+        """The columns that the formula uses."""
+        return tuple(column.name for column in self._sample.design.terms.columns)
+
+    @property
+    def random_effects(self) -> tuple[str, ...]:
+        """The columns with random intercepts."""
+        return tuple(column.name for column in self._sample.group_columns)
+
+    @property
+    def has_verified(self) -> bool:
+        """Whether anyone's true status is known."""
+        return self._sample.has_verified
+
+    @property
+    def design_df(self) -> float | None:
+        """The survey design's degrees of freedom, or None without a design."""
+        return None if self._sample.survey is None else self._sample.survey.df
+
+    def apparent_limits(self, *, level: float = 0.95) -> tuple[float, float]:
+        """An interval for the share of the population who would test positive."""
+        level = check_level(level)
+        if self._sample.survey is None:
+            positives = self.apparent * self.people
+            return proportion_limits(positives, (1 - self.apparent) * self.people, level)
+        with collect_warnings():  # The fit has said them.
+            got = without_covariates(self._sample, PERFECT, level)
+        return got.lower, got.upper
+
+    def table(self) -> pd.DataFrame:
+        """As text: mean (SD) of each measurement, and people (%) in each level."""
+        return _characteristics(self._sample)
+
+    def __repr__(self) -> str:
+        return f"DataDescription({self.people:,.0f} people, {100 * self.apparent:.3g}% positive)"
+
+
+def _characteristics(sample: Sample) -> pd.DataFrame:
+    size, share = sample.size, sample.people / sample.size
+
+    def people(part: float) -> str:
+        return f"{part:.1%}" if sample.survey is not None else f"{size * part:,.0f} ({part:.1%})"
+
+    rows = {"People": f"{size:,.0f}", "Tested positive": people(sample.apparent)}
+    if sample.has_verified:
+        rows["Verified by a gold standard"] = people(sample.counts[2:].sum() / size)
+    for column, values in zip(sample.columns, sample.values, strict=True):
+        if len(column.levels) > 30:
+            rows[f"{column.name}: levels"] = f"{len(column.levels):,}"
+        elif column.levels:
+            parts = np.bincount(values.astype(np.intp), share)
+            rows |= {
+                f"{column.name}: {v}": people(p) for v, p in zip(column.levels, parts, strict=True)
+            }
+        elif np.isin(values, (0, 1)).all():
+            marked = "True" if column.kind == "bool" else "1"
+            rows[f"{column.name}: {marked}"] = people(share @ values)
+        else:
+            mean = share @ values
+            sd = np.sqrt(share @ (values - mean) ** 2 * size / max(size - 1, 1))
+            digits = int(np.clip(2 - np.floor(np.log10(sd or 1)), 0, 12))
+            rows[f"{column.name}: mean (SD)"] = f"{mean:,.{digits}f} ({sd:,.{digits}f})"
+    return pd.DataFrame({"Value": rows})

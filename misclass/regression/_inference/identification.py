@@ -1,0 +1,141 @@
+"""Warnings about a fit: separation, and rates or terms that the data barely identify."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from misclass._core.arrays import Floats
+from misclass._core.assay import Rate
+from misclass._core.messages import listing, spell
+from misclass._core.notices import warn
+from misclass.exceptions import (
+    SeparationWarning,
+    WeakIdentificationWarning,
+)
+from misclass.regression._data.sample import Sample
+from misclass.regression._fitting.error_rates import (
+    ErrorRates,
+)
+from misclass.regression._fitting.fisher_scoring import Optimum, invert
+from misclass.regression._inference.delta_method import Asymptotic
+from misclass.regression._inference.population import Population
+
+# Someone's log odds with a standard error above this are not estimated at all.
+_FLAT = 100.0
+
+
+def separated_terms(fit: Asymptotic, names: Sequence[str]) -> list[str]:
+    """The terms along which the likelihood keeps rising, with the error rates held fixed."""
+    likelihood, k = fit.likelihood, fit.likelihood.n_terms
+    variances, directions = np.linalg.eigh(invert(fit.optimum.at.expected[:k, :k]))
+    involved = np.zeros(k, dtype=bool)
+    for direction in (directions * np.sqrt(np.maximum(variances, 0))).T:
+        size = np.abs(direction) * likelihood.reach
+        if size.sum() > _FLAT and np.abs(direction @ likelihood.matrix).max() > _FLAT:
+            involved |= size > 0.05 * size.max()
+    if involved[1:].any():
+        involved[0] = False  # The intercept only follows those slopes.
+    return [names[j] for j in np.flatnonzero(involved).tolist()]
+
+
+def is_thin(fit: Asymptotic) -> bool:
+    """Whether a rate is vague, or a scaled coefficient is known to worse than ±1."""
+    errors, k = np.sqrt(np.diag(fit.inverse_information)), len(fit.beta)
+    rates = fit.likelihood.rates(fit.optimum.theta)
+    return bool(errors[:k].max() > 0.5) or _is_vague(errors[k:].max(initial=0), rates)
+
+
+def warn_of_separation(terms: Sequence[str], misclassified: bool) -> None:
+    if not terms:
+        return
+    cause = "have no positives, or only positives"
+    if misclassified:
+        cause = "have no more positives than the test's errors explain, or no more negatives"
+    warn(
+        f"Separation in {listing(terms)}: some groups of people {cause}, so these coefficients "
+        "have no finite estimate and their odds ratios mean nothing. Merge sparse levels, drop "
+        f"the terms, or use {spell('BayesMisclassLogit')}, whose prior keeps them finite.",
+        SeparationWarning,
+    )
+
+
+def weak_rates(fit: Asymptotic, sample: Sample, modes: Sequence[Optimum]) -> list[str]:
+    """Reasons why the data barely identify the free error rates."""
+    likelihood, theta, k = fit.likelihood, fit.optimum.theta, fit.likelihood.n_terms
+    covariance, errors = fit.inverse_information, fit.rate_errors
+    everyone = Population(sample.matrix, sample.values[:0], sample.people)
+    prevalence, gradient, _ = everyone.mean_risk(fit.beta)
+    reasons = []
+    names = ("false-positive rate", "false-negative rate")
+    for name, rate, error in zip(names, likelihood.rates(theta), errors, strict=True):
+        if error > 0 and rate >= likelihood.errors.bounds[1]:
+            reasons.append(f"the {name} ran to its bound of {rate:g}")
+        elif _is_vague(error, likelihood.rates(theta)):
+            size = f"of {error:.2g}" if error < 1 else "above 1"
+            reasons.append(f"the {name} ({rate:.2g}) has a standard error {size}")
+    if reasons:
+        return reasons
+    free = gradient @ covariance[:k, :k] @ gradient
+    held = gradient @ invert(fit.optimum.at.expected[:k, :k]) @ gradient
+    if free > 4 * held and 4 * np.sqrt(free) > min(prevalence, 1 - prevalence):
+        return [f"not knowing them multiplies the prevalence's error by {np.sqrt(free / held):.1f}"]
+    for mode in modes[1:]:
+        other = everyone.mean_risk(mode.theta[:k])[0]
+        if fit.optimum.at.value - mode.at.value < 2 and abs(other - prevalence) > 2 * np.sqrt(free):
+            return [f"other rates fit about as well and give a prevalence of {other:.3g}"]
+    return []
+
+
+def _is_vague(error: float, rates: ErrorRates) -> bool:
+    """A rate's error matters relative to Se + Sp − 1, by which the correction divides."""
+    return bool(error > min(0.1, 0.15 * (1 - rates.total)))
+
+
+def warn_if_unidentified(
+    name: str, stated: Rate, error: float, rates: ErrorRates, sample: Sample
+) -> None:
+    if not _is_vague(error, rates):
+        return
+    advice = ""
+    if sample.has_verified:
+        result = "negative" if name == "sensitivity" else "positive"
+        advice = f", or verify more people who tested {result}"
+    size = f"{error:.2g}" if error < 1 else "above 1"
+    warn(
+        f"The data cannot identify the {name}: its standard error is {size}, and the prevalence "
+        f"rests on what you stated ({stated}). Give a larger validation study{advice}.",
+        WeakIdentificationWarning,
+    )
+
+
+def warn_if_prior_drags(false_rates: Floats, at_mode: float) -> None:
+    """Where few positives are true, any slopes fit; a wide prior's volume pulls the draws there."""
+    if false_rates.mean() - at_mode > 2 * false_rates.std():
+        warn(
+            "The prior expects larger effects than the data show, so the fit explains positives as "
+            f"false ones (specificity {1 - false_rates.mean():.4g}, where {1 - at_mode:.4g} fits "
+            "best) and the prevalence is likely too low. Use NewmanPrior(learn_scale=True), a "
+            "narrower prior, or fewer terms.",
+            WeakIdentificationWarning,
+        )
+
+
+def effective_events(sample: Sample, rates: ErrorRates) -> float:
+    """What the rarer true status is worth in error-free events: its signal squared over noise."""
+    sides = zip((sample.apparent, 1 - sample.apparent), rates, strict=True)
+    return sample.size * min(max(share - false, 0) ** 2 / share for share, false in sides)
+
+
+def warn_if_too_many_terms(sample: Sample, rates: ErrorRates, remedy: str) -> None:
+    """Where simulation finds the intervals short: many terms, few cases, and many false results."""
+    terms, events = len(sample.matrix), effective_events(sample, rates)
+    false_share = max(
+        rates.false_positive / sample.apparent, rates.false_negative / (1 - sample.apparent)
+    )
+    if terms >= 10 and events < 3 * terms and false_share > 0.25:
+        warn(
+            f"After the test's errors these data are worth about {events:.0f} cases, too few for "
+            f"{terms} terms, so the prevalence's interval may be too narrow. Use fewer terms, "
+            f"{remedy}.",
+            WeakIdentificationWarning,
+        )

@@ -1,0 +1,72 @@
+"""Profile-likelihood limits for any smooth function of the parameters."""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from misclass._core.arrays import Floats
+from misclass.regression._fitting.fisher_scoring import Evaluation, maximise
+from misclass.regression._fitting.likelihood import Likelihood
+
+# A value, with its gradient and Hessian in the parameters.
+Quantity = Callable[[Floats], tuple[float, Floats, Floats]]
+
+# The barrier is tightened until it holds the limit back by under 1/20 of its distance from the
+# estimate. Adding that gap leaves an error of the order of its square.
+_TIGHTNESS = 20
+
+
+def extreme(
+    quantity: Quantity,
+    side: int,
+    likelihood: Likelihood,
+    floor: float,
+    starts: Sequence[Floats],
+    *,
+    estimate: float,
+    scale: float,
+    end: float,
+) -> float:
+    """The least (``side`` −1) or greatest (+1) value where the log-likelihood exceeds ``floor``.
+
+    Each start must lie above the floor. ``scale`` is a guess at the distance from ``estimate``,
+    and ``end`` is the edge of the quantity's range.
+    """
+    furthest = side * estimate
+    for theta in starts:
+        weight = 2 / scale
+        for _ in range(12):
+            if side * end - furthest < 1e-9:
+                return end
+            theta = _climb(quantity, side * weight, likelihood, floor, theta)
+            reached = side * quantity(theta)[0]
+            furthest = max(furthest, reached)
+            distance = reached - side * estimate
+            if weight * abs(distance) >= _TIGHTNESS:
+                furthest = max(furthest, reached + 1 / weight)
+                break
+            weight = min(1.5 * _TIGHTNESS / max(abs(distance), 1e-300), 30 * weight)
+    return side * min(furthest, side * end)
+
+
+def _climb(
+    quantity: Quantity, weight: float, likelihood: Likelihood, floor: float, start: Floats
+) -> Floats:
+    """Maximise weight·quantity + log(log-likelihood − floor): an interior-point step."""
+    origin = quantity(start)[0]
+
+    def barrier(theta: Floats) -> Evaluation | None:
+        at = likelihood(theta)
+        if at is None or (slack := at.value - floor) <= 0:
+            return None
+        value, gradient, hessian = quantity(theta)
+        push = at.score / slack
+        wall = np.outer(push, push)
+        return Evaluation(
+            weight * (value - origin) + np.log(slack),
+            weight * gradient + push,
+            at.expected / slack + wall,
+            at.observed / slack + wall - weight * hessian,
+        )
+
+    return maximise(barrier, start, likelihood.region, max_iter=200, tol=1e-3).theta

@@ -1,0 +1,57 @@
+"""The people over whom a prevalence is averaged."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from misclass._core.arrays import Floats, Integers, blocks
+from misclass.regression._fitting.likelihood import risks
+
+
+@dataclass(frozen=True)
+class Population:
+    """Design rows with the number of people in each."""
+
+    matrix: Floats
+    groups: Floats
+    people: Floats
+    # The fitted patterns that these people come from, or None for a table taken as fixed.
+    sampled: Integers | slice | None = None
+    at_mean: bool = False
+    # For messages, such as " where sex is 'Male'".
+    where: str = ""
+
+    def mean_risk(self, beta: Floats) -> tuple[float, Floats, Floats]:
+        """The prevalence, with its gradient and Hessian in β."""
+        matrix, share = self.matrix, self.people / self.people.sum()
+        if self.at_mean:
+            matrix, share = (matrix @ share)[:, None], np.ones(1)
+        k = len(beta)
+        mean, gradient, hessian = 0.0, np.zeros(k), np.zeros((k, k))
+        for block in blocks(len(share), k):
+            x = matrix[:, block]
+            risk, spared = risks(beta @ x)
+            slope = share[block] * risk * spared
+            mean += share[block] @ risk
+            gradient += x @ slope
+            hessian += (x * (slope * (spared - risk))) @ x.T
+        return min(mean, 1.0), gradient, hessian
+
+    def influence(self, eta: Floats) -> Floats:
+        """How much one more person with each row would move the prevalence."""
+        total = self.people.sum()
+        if self.at_mean:
+            centre = self.people @ eta / total
+            risk, spared = risks(centre)
+            return risk * spared * (eta - centre) / total
+        risk = risks(eta)[0]
+        return (risk - self.people @ risk / total) / total
+
+
+def covariate_covariance(populations: Sequence[Population], etas: Sequence[Floats]) -> Floats:
+    """What the sampling of the covariates adds, for populations made of the same people."""
+    if populations[0].sampled is None:
+        return np.zeros((len(populations), len(populations)))
+    influence = np.array([p.influence(eta) for p, eta in zip(populations, etas, strict=True)])
+    return (influence * populations[0].people) @ influence.T

@@ -1,0 +1,177 @@
+"""Inference from posterior draws."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from misclass._core.arrays import Floats
+from misclass._core.assay import Assay
+from misclass._core.notices import warn
+from misclass.estimate import Estimate, _tabulate
+from misclass.exceptions import WeakIdentificationWarning
+from misclass.regression._fitting.error_rates import (
+    ErrorRates,
+)
+from misclass.regression._inference.population import Population, covariate_covariance
+from misclass.regression._inference.protocol import ContrastKind, chances
+
+_METHOD = "posterior"
+
+
+def summarise(draws: Floats, level: float) -> Estimate:
+    lower, upper = np.quantile(draws, [(1 - level) / 2, (1 + level) / 2])
+    if lower == upper:
+        return Estimate(lower, lower, upper, 0, level, "stated")
+    return Estimate(draws.mean(), lower, upper, draws.std(ddof=1), level, _METHOD)
+
+
+def _within_range(draws: Floats) -> Floats:
+    """Draws mostly outside [0, 1] are first moved to its edge, so that they keep a spread."""
+    middle = np.median(draws, axis=-1, keepdims=True)
+    return np.clip(draws + np.clip(middle, 0, 1) - middle, 0, 1)
+
+
+def _expit_in_place(eta: Floats) -> Floats:
+    with np.errstate(over="ignore"):
+        np.exp(np.negative(eta, out=eta), out=eta)
+    eta += 1
+    return np.reciprocal(eta, out=eta)
+
+
+@dataclass(frozen=True)
+class Posterior:
+    """Draws, with the chains laid end to end along the last axis of each array."""
+
+    beta: Floats
+    sensitivity: Floats
+    specificity: Floats
+    # Per set of random intercepts: those of its levels, and their SD.
+    effects: tuple[Floats, ...]
+    spreads: Floats
+    # The accuracy that corrects each draw afterwards; None when it is in the likelihood.
+    correction: Assay | None
+    seed: int
+
+    @property
+    def size(self) -> int:
+        return self.beta.shape[1]
+
+    @property
+    def rates(self) -> ErrorRates:
+        """Posterior means."""
+        return ErrorRates((1 - self.specificity).mean(), (1 - self.sensitivity).mean())
+
+    @property
+    def rate_errors(self) -> ErrorRates:
+        return ErrorRates(self.specificity.std(), self.sensitivity.std())
+
+    def coefficients(self, to_units: Floats, names: Sequence[str], level: float) -> pd.DataFrame:
+        return _tabulate(dict(enumerate(summarise(row, level) for row in to_units @ self.beta)))
+
+    def coefficient_means(self) -> Floats:
+        return self.beta.mean(axis=1)
+
+    def accuracy(self, level: float) -> tuple[Estimate, Estimate]:
+        return summarise(self.sensitivity, level), summarise(self.specificity, level)
+
+    def accuracy_means(self) -> tuple[float, float]:
+        sensitivity, specificity = self.accuracy(0.95)
+        return sensitivity.estimate, specificity.estimate
+
+    def probabilities(self, matrix: Floats, groups: Floats) -> Floats:
+        result = np.empty((4, matrix.shape[1]))
+        se, sp = self.sensitivity, self.specificity
+        # Without clipping, each chance is linear in the risk, so a product averages it.
+        at_zero, at_one = (chances(np.full(self.size, r), se, sp, False) for r in (0.0, 1.0))
+        for block, eta in self._log_odds(matrix, groups):
+            fitted = _expit_in_place(eta)
+            if self.correction is None:
+                result[:, block] = (at_one - at_zero) @ fitted.T / self.size
+                result[:, block] += at_zero.mean(axis=1)[:, None]
+            else:
+                result[:, block] = chances(fitted, se, sp, external=True).mean(axis=2)
+        return result
+
+    def prevalence(self, population: Population, level: float) -> Estimate:
+        (exact,), (sampled,) = self.prevalence_draws([population])
+        spread = summarise(_within_range(sampled), level)
+        estimate = np.clip(exact, 0, 1).mean()
+        lower, upper = min(spread.lower, estimate), max(spread.upper, estimate)
+        return Estimate(estimate, lower, upper, spread.std_error, level, _METHOD)
+
+    def contrast(
+        self, exposed: Population, reference: Population, kind: ContrastKind, level: float
+    ) -> Estimate:
+        exact, sampled = self.prevalence_draws([exposed, reference])
+        exact, sampled = np.clip(exact, 0, 1), _within_range(sampled)
+        if kind == "difference":
+            spread = summarise(sampled[0] - sampled[1], level)
+            estimate = (exact[0] - exact[1]).mean()
+            lower, upper = min(spread.lower, estimate), max(spread.upper, estimate)
+            return Estimate(estimate, lower, upper, spread.std_error, level, _METHOD)
+        with np.errstate(divide="ignore", invalid="ignore"):
+            ratios, estimate = sampled[0] / sampled[1], (exact[0] / exact[1]).mean()
+            # 0/0 could be anything, so it counts against both limits.
+            tail, undefined = (1 - level) / 2, np.isnan(ratios)
+            lower = np.quantile(np.where(undefined, 0, ratios), tail, method="lower")
+            upper = np.quantile(np.where(undefined, np.inf, ratios), 1 - tail, method="higher")
+            error = ratios.std(ddof=1) if np.isfinite(ratios).all() else np.inf
+            if not (np.isfinite(estimate) and lower <= estimate <= upper):
+                warn(
+                    f"The prevalence{reference.where} may be 0, so the ratio has no stable "
+                    "posterior mean; the ratio of the posterior means is given instead. "
+                    "kind='difference' does not have this problem.",
+                    WeakIdentificationWarning,
+                )
+                estimate = exact[0].mean() / exact[1].mean()
+        return Estimate(estimate, lower, upper, error, level, _METHOD)
+
+    def prevalence_draws(self, populations: Sequence[Population]) -> tuple[Floats, Floats]:
+        """Unclipped draws, without and then with the sampling of the covariates."""
+        averages = [self._average(population) for population in populations]
+        exact = sampled = np.array([draws for draws, _ in averages])
+        covariance = covariate_covariance(populations, [eta for _, eta in averages])
+        if covariance.any():
+            # The large-sample Bayesian bootstrap, on the logit scale so that draws stay in range.
+            variances, directions = np.linalg.eigh(covariance)
+            normal = np.random.default_rng([self.seed, 0]).standard_normal(exact.shape)
+            noise = (directions * np.sqrt(np.maximum(variances, 0))) @ normal
+            slope = np.maximum((exact * (1 - exact)).mean(axis=1, keepdims=True), 1e-300)
+            sampled = special.expit(special.logit(exact) + noise / slope)
+        if self.correction is None:
+            return exact, sampled
+        for draws, population in zip(exact, populations, strict=True):
+            self.correction.warn_if_conflict(draws.mean(), population.where)
+        floor, youden = 1 - self.specificity, self.sensitivity + self.specificity - 1
+        return (exact - floor) / youden, (sampled - floor) / youden
+
+    def _average(self, population: Population) -> tuple[Floats, Floats]:
+        """Draws of the mean fitted probability, and each row's mean log odds."""
+        share = population.people / population.people.sum()
+        total, mean_eta = np.zeros(self.size), np.zeros(len(share))
+        for block, eta in self._log_odds(population.matrix, population.groups):
+            if population.sampled is not None:
+                mean_eta[block] = eta.mean(axis=1)
+            total += share[block] @ (eta if population.at_mean else _expit_in_place(eta))
+        return _expit_in_place(total) if population.at_mean else np.minimum(total, 1), mean_eta
+
+    def _log_odds(self, matrix: Floats, groups: Floats) -> Iterator[tuple[slice, Floats]]:
+        """Blocks of shape (rows, draws), so that memory does not grow with the rows."""
+        step = max(2**17 // self.size, 1)
+        for start in range(0, matrix.shape[1], step):
+            block = slice(start, start + step)
+            eta = matrix[:, block].T @ self.beta
+            for which, codes in enumerate(groups[:, block].astype(np.int64)):
+                eta += self._intercepts(which, codes)
+            yield block, eta
+
+    def _intercepts(self, which: int, codes: np.ndarray) -> Floats:
+        """A negative code is a new level's fingerprint, which seeds the same draws every time."""
+        intercepts = self.effects[which][np.maximum(codes, 0)]
+        for code in np.unique(codes[codes < 0]):
+            rng = np.random.default_rng([self.seed, 1 + which, -int(code)])
+            intercepts[codes == code] = self.spreads[which] * rng.standard_normal(self.size)
+        return intercepts

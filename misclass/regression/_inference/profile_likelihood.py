@@ -1,0 +1,177 @@
+"""Inference for a likelihood that holds the error rates."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from misclass._core.arrays import Floats
+from misclass._core.mover import odds
+from misclass.estimate import Estimate
+from misclass.regression._fitting.error_rates import (
+    FALSE_NEGATIVE_RATE,
+    FALSE_POSITIVE_RATE,
+)
+from misclass.regression._fitting.fisher_scoring import Optimum
+from misclass.regression._fitting.likelihood import risks
+from misclass.regression._fitting.starts import other_starts, with_half_an_error
+from misclass.regression._inference.delta_method import Asymptotic
+from misclass.regression._inference.interior_point import Quantity, extreme
+from misclass.regression._inference.population import Population
+from misclass.regression._inference.protocol import ContrastKind, chances
+
+_METHOD = "profile-likelihood"
+
+# A function of one or two prevalences: its value, gradient and Hessian in them.
+_Combination = Callable[[Floats], tuple[float, Floats, Floats]]
+
+
+def _itself(means: Floats) -> tuple[float, Floats, Floats]:
+    return means[0], np.ones(1), np.zeros((1, 1))
+
+
+def _difference(means: Floats) -> tuple[float, Floats, Floats]:
+    return means[0] - means[1], np.array([1.0, -1.0]), np.zeros((2, 2))
+
+
+def _share(means: Floats) -> tuple[float, Floats, Floats]:
+    """a / (a + b), whose odds are the ratio. It stays finite where the ratio does not."""
+    (a, b), total = means, means.sum()
+    hessian = np.array([[-2 * b, a - b], [a - b, 2 * a]]) / total**3
+    return a / total, np.array([b, -a]) / total**2, hessian
+
+
+@dataclass(frozen=True)
+class Profiled:
+    """Intervals by profile likelihood, which stay honest where a rate is barely identified.
+
+    ``fit`` gives the estimates. ``full`` gives the limits; it differs only when ``fit`` was
+    selected among its submodels. ``modes`` are the local maxima of ``full``.
+    """
+
+    fit: Asymptotic
+    full: Asymptotic
+    modes: tuple[Optimum, ...]
+    # Whether the fit is flat somewhere, so that the search for limits needs a second start.
+    irregular: bool
+
+    def coefficients(self, to_units: Floats, names: Sequence[str], level: float) -> pd.DataFrame:
+        return self.fit.coefficients(to_units, names, level)
+
+    def coefficient_means(self) -> Floats:
+        return self.fit.beta
+
+    def accuracy_means(self) -> tuple[float, float]:
+        rates = self.fit.rates
+        return 1 - float(rates.false_negative), 1 - float(rates.false_positive)
+
+    def accuracy(self, level: float) -> tuple[Estimate, Estimate]:
+        return self._rate(FALSE_NEGATIVE_RATE, level), self._rate(FALSE_POSITIVE_RATE, level)
+
+    def probabilities(self, matrix: Floats, groups: Floats) -> Floats:
+        return chances(risks(self.fit.beta @ matrix)[0], *self.accuracy_means(), external=False)
+
+    def prevalence(self, population: Population, level: float) -> Estimate:
+        return self._margin([population], _itself, (0, 1), level)
+
+    def contrast(
+        self, exposed: Population, reference: Population, kind: ContrastKind, level: float
+    ) -> Estimate:
+        if kind == "difference":
+            return self._margin([exposed, reference], _difference, (-1, 1), level)
+        share = self._margin([exposed, reference], _share, (0, 1), level)
+        ratio = odds(share.estimate)
+        error = share.std_error * (1 + ratio) ** 2
+        return Estimate(ratio, odds(share.lower), odds(share.upper), error, level, _METHOD)
+
+    def _rate(self, which: int, level: float) -> Estimate:
+        """One minus an error rate: the specificity or the sensitivity."""
+        likelihood = self.full.likelihood
+        value = 1 - float(self.fit.rates[which])
+        gradient = np.r_[np.zeros(likelihood.n_terms), -likelihood.errors.loading[which]]
+        if not gradient.any():
+            return Estimate(value, value, value, 0, level, "stated")
+        flat = np.zeros((len(gradient), len(gradient)))
+        variance = self.full.covariance(gradient[None])[0, 0]
+        model = self.full.model_covariance(gradient[None])[0, 0]
+        least, most = likelihood.errors.bounds
+        lower, upper = self._limits(
+            lambda theta: (1 - likelihood.rates(theta)[which], gradient, flat),
+            self._cutoff(gradient, variance, model, level, "An error rate"),
+            np.sqrt(model),
+            (1 - most, 1 - least),
+        )
+        return Estimate(value, min(lower, value), max(upper, value), variance**0.5, level, _METHOD)
+
+    def _margin(
+        self,
+        populations: Sequence[Population],
+        combine: _Combination,
+        ends: tuple[float, float],
+        level: float,
+    ) -> Estimate:
+        full, k = self.full, self.full.likelihood.n_terms
+
+        def means(beta: Floats) -> tuple[Floats, ...]:
+            parts = zip(*(population.mean_risk(beta) for population in populations), strict=True)
+            return tuple(np.array(part) for part in parts)
+
+        def quantity(theta: Floats) -> tuple[float, Floats, Floats]:
+            values, gradients, hessians = means(theta[:k])
+            value, first, second = combine(values)
+            gradient, hessian = np.zeros(len(theta)), np.zeros((len(theta), len(theta)))
+            gradient[:k] = first @ gradients
+            hessian[:k, :k] = hessians.T @ first + gradients.T @ second @ gradients
+            return value, gradient, hessian
+
+        values, gradients, _ = means(full.beta)
+        centre, weights, _ = combine(values)
+        gradients = full.in_parameters(gradients)
+        variance = max(float(weights @ full.covariance(gradients, populations) @ weights), 0.0)
+        covariates = max(float(weights @ full.covariate_covariance(populations) @ weights), 0.0)
+        model = max(float(weights @ full.model_covariance(gradients) @ weights), 0.0) + covariates
+        subject = f"The prevalence{populations[0].where}"
+        cutoff = self._cutoff(weights @ gradients, variance, model, level, subject)
+        lower, upper = self._limits(quantity, cutoff, np.sqrt(model), ends)
+        # The likelihood holds the covariates fixed; their sampling adds in quadrature.
+        lower = max(centre - np.sqrt((centre - lower) ** 2 + cutoff * covariates), ends[0])
+        upper = min(centre + np.sqrt((upper - centre) ** 2 + cutoff * covariates), ends[1])
+        estimate = centre if self.fit is full else combine(means(self.fit.beta)[0])[0]
+        return Estimate(
+            estimate, min(lower, estimate), max(upper, estimate), variance**0.5, level, _METHOD
+        )
+
+    def _cutoff(
+        self, gradient: Floats, variance: float, model_variance: float, level: float, subject: str
+    ) -> float:
+        """The deviance at the limits, scaled by the design effect (Rao and Scott 1984)."""
+        if self.full.survey is None or model_variance == 0:
+            return float(special.ndtri((1 + level) / 2) ** 2)
+        if self.irregular:
+            variance = max(variance, model_variance)
+        return (
+            self.full.reach(gradient, variance, model_variance, level, subject) ** 2
+            / model_variance
+        )
+
+    def _limits(
+        self, quantity: Quantity, cutoff: float, error: float, ends: tuple[float, float]
+    ) -> tuple[float, float]:
+        likelihood, best = self.full.likelihood, self.full.optimum
+        estimate = quantity(best.theta)[0]
+        scale = float(np.clip(error * np.sqrt(cutoff) / 2, 1 / likelihood.counts.sum(), 0.1))
+        limits = []
+        for surface, modes in [(likelihood, self.modes), *with_half_an_error(likelihood, best)]:
+            floor = modes[0].at.value - cutoff / 2
+            starts = [mode.theta for mode in modes if mode.at.value > floor]
+            if self.irregular:
+                starts += other_starts(surface, floor)
+            limits += [
+                extreme(
+                    quantity, side, surface, floor, starts, estimate=estimate, scale=scale, end=end
+                )
+                for side, end in zip((-1, 1), ends, strict=True)
+            ]
+        return min(limits), max(limits)

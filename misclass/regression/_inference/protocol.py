@@ -1,0 +1,50 @@
+"""What every fitted model can answer, whether from a point and a covariance or from draws."""
+
+from collections.abc import Sequence
+from typing import Literal, Protocol
+
+import numpy as np
+import pandas as pd
+
+from misclass._core.arrays import Floats
+from misclass.estimate import Estimate
+from misclass.regression._inference.population import Population
+
+ContrastKind = Literal["ratio", "difference"]
+
+
+class Inference(Protocol):
+    """The estimators see a fit only through this."""
+
+    def coefficients(self, to_units: Floats, names: Sequence[str], level: float) -> pd.DataFrame:
+        """A row per kept term."""
+
+    def coefficient_means(self) -> Floats:
+        """In scaled units."""
+
+    def accuracy(self, level: float) -> tuple[Estimate, Estimate]:
+        """Sensitivity and specificity."""
+
+    def accuracy_means(self) -> tuple[float, float]: ...
+
+    def prevalence(self, population: Population, level: float) -> Estimate: ...
+
+    def contrast(
+        self, exposed: Population, reference: Population, kind: ContrastKind, level: float
+    ) -> Estimate: ...
+
+    def probabilities(self, matrix: Floats, groups: Floats) -> Floats:
+        """Shape (4, rows): see ``chances``."""
+
+
+def chances(fitted: Floats, se: Floats | float, sp: Floats | float, external: bool) -> Floats:
+    """P(case), P(positive), P(case and positive) and P(non-case and positive).
+
+    ``fitted`` is P(positive) for a model corrected afterwards, and P(case) otherwise.
+    """
+    youden = se + sp - 1
+    if external:
+        case, positive = np.clip((fitted - (1 - sp)) / youden, 0, 1), fitted
+    else:
+        case, positive = fitted, 1 - sp + youden * fitted
+    return np.stack([case, positive, se * case, (1 - sp) * (1 - case)])

@@ -1,0 +1,155 @@
+"""From a request for a prevalence to the populations that it averages over."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from misclass._core.arrays import Floats, Integers
+from misclass._core.messages import listing, suggestion
+from misclass._core.notices import warn
+from misclass._core.rows import aligned, refuse_missing, weights_of
+from misclass.exceptions import MisclassWarning
+from misclass.regression._data.columns import Column, encode_frame
+from misclass.regression._data.frames import require_columns
+from misclass.regression._data.patterns import collapse
+from misclass.regression._data.sample import Sample
+from misclass.regression._inference.population import Population
+
+# Beyond this many values a numeric column is a measurement, not a set of groups.
+_MAX_NUMERIC_LEVELS = 120
+
+
+@dataclass(frozen=True)
+class Target:
+    """Encoded rows with their people: the fitted sample, or a table taken as fixed."""
+
+    sample: Sample
+    values: Floats
+    people: Floats
+    frame: pd.DataFrame | None = None
+
+    @classmethod
+    def of(cls, sample: Sample, X: Any, frame: pd.DataFrame | None, weights: Any) -> "Target":
+        if frame is None:
+            if weights is not None:
+                raise ValueError(
+                    "weights describes the rows of X, so pass X too. Weights of the fitted sample "
+                    "belong in fit."
+                )
+            return cls(sample, sample.values, sample.people)
+        people = np.ones(len(frame))
+        if isinstance(weights, str):
+            require_columns(frame, [weights], "weights names")
+            people = weights_of(f"The weights column {weights!r}", frame[weights])
+        elif weights is not None:
+            people = weights_of("weights", aligned("weights", weights, X, len(frame)))
+        return cls(sample, encode_frame(sample.columns, frame), people, frame)
+
+    def warn_if_unlike_sample(self) -> None:
+        """Say where a table goes beyond the fitted values, or lacks a fitted level."""
+        inhabited = self.values[:, self.people > 0]
+        for column, fitted, asked in zip(
+            self.sample.columns, self.sample.values, inhabited, strict=True
+        ):
+            absent = [level for code, level in enumerate(column.levels) if code not in asked]
+            if absent:
+                warn(
+                    f"The population has nobody whose {column.name} is {listing(absent)}.",
+                    MisclassWarning,
+                )
+            elif not column.levels and (asked.min() < fitted.min() or asked.max() > fitted.max()):
+                warn(
+                    f"The population's {column.name} runs from {asked.min():g} to {asked.max():g}, "
+                    "beyond the sample's range, so the models extrapolate. Check that both are "
+                    "coded alike.",
+                    MisclassWarning,
+                )
+
+    def population(
+        self,
+        rows: Integers | slice = slice(None),
+        *,
+        setting: dict[int, float] | None = None,
+        at_mean: bool = False,
+        where: str = "",
+    ) -> Population:
+        """Some rows, with the columns in ``setting`` given one value for everyone."""
+        sample, values, people = self.sample, self.values[:, rows], self.people[rows]
+        if not people.any():
+            raise ValueError(f"weights is zero for every row{where}. Drop those rows from X.")
+        if setting:
+            values = values.copy()
+            values[list(setting)] = np.array(list(setting.values()))[:, None]
+        if self.frame is not None:
+            values, pattern = collapse(values[:, people > 0])
+            people = np.bincount(pattern, people[people > 0])
+        fixed, groups = sample.split(values)
+        if self.frame is None and not setting:
+            matrix = sample.matrix[:, rows]
+        else:
+            matrix = sample.design.matrix(fixed, strict=True)
+        sampled = rows if self.frame is None else None
+        return Population(matrix, groups, people, sampled, at_mean, where)
+
+    def subgroups(self, by: Sequence[str]) -> Iterator[tuple[Any, Population]]:
+        """Each combination of levels that occurs, with its own people."""
+        if self.frame is None:
+            keys = {}
+            for name in by:
+                position, column = _model_column(self.sample, name, "pass the rows as X")
+                _distinct_values(column, self.values[position])
+                keys[name] = column.decode(self.values[position])
+            table = pd.DataFrame(keys)
+        else:
+            require_columns(self.frame, by, "by names")
+            table = self.frame[list(by)]
+            for name in by:
+                refuse_missing(f"Column {name!r}", int(table[name].isna().sum()))
+        grouped = table.groupby(list(by), observed=True, sort=True)
+        codes, labels = grouped.ngroup().to_numpy(), grouped.size().index
+        members = np.split(np.argsort(codes, kind="stable"), np.cumsum(np.bincount(codes))[:-1])
+        for label, rows in zip(labels.tolist(), members, strict=True):
+            yield label, self.population(rows, where=_where(by, label))
+
+    def counterfactuals(self, by: Sequence[str]) -> Iterator[tuple[Any, Population]]:
+        """Everyone, set to each combination of fitted levels in turn."""
+        positions, choices = [], []
+        for name in by:
+            position, column = _model_column(self.sample, name, "leave adjusted as False")
+            codes = _distinct_values(column, self.sample.values[position])
+            positions.append(position)
+            choices.append(dict(zip(column.decode(codes).tolist(), codes, strict=True)))
+        for levels in pd.MultiIndex.from_product([list(choice) for choice in choices]).tolist():
+            chosen = [choice[level] for choice, level in zip(choices, levels, strict=True)]
+            label = levels if len(by) > 1 else levels[0]
+            setting = dict(zip(positions, chosen, strict=True))
+            yield label, self.population(setting=setting, where=_where(by, label))
+
+
+def _where(by: Sequence[str], label: Any) -> str:
+    levels = label if len(by) > 1 else (label,)
+    return " where " + " and ".join(f"{n} is {v!r}" for n, v in zip(by, levels, strict=True))
+
+
+def _model_column(sample: Sample, name: str, otherwise: str) -> tuple[int, Column]:
+    names = [column.name for column in sample.columns]
+    if name not in names:
+        raise ValueError(
+            f"{name!r} is not a covariate of this model, which has {listing(names, 12) or 'none'}."
+            f"{suggestion(name, names)} Add it to the model to estimate how its levels differ; "
+            f"only to group the predictions, use prevalence_by and {otherwise}."
+        )
+    return names.index(name), sample.columns[names.index(name)]
+
+
+def _distinct_values(column: Column, values: Floats) -> Floats:
+    distinct = np.unique(values)
+    if not column.levels and len(distinct) > _MAX_NUMERIC_LEVELS:
+        raise ValueError(
+            f"{column.name!r} is continuous, with {len(distinct):,} different values. Cut it into "
+            "groups before fitting, or pass marginal_prevalence a table with the value you want."
+        )
+    return distinct
