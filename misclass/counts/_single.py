@@ -137,7 +137,9 @@ def estimate_checked(
         one = np.ones(1)
         limits = melded_limits(x * one, n * one, one, assay, level, poisson=False)
     elif method == "bootstrap":
-        limits, error = _bootstrap(x, n, assay, level, draw_seed(random_state))
+        (lower, upper), error = _bootstrap(x, n, assay, level, draw_seed(random_state))
+        # A perfect validation is resampled as imperfect, which can leave the estimate outside.
+        limits = min(lower, estimate), max(upper, estimate)
     else:
         low, high = _apparent_limits(x, n, method.removesuffix("-lr"), request, prior)
         limits = assay.prevalence(low), assay.prevalence(high)

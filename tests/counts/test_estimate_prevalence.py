@@ -314,3 +314,9 @@ def test_bad_input(arguments, options, message):
 def test_mover_keeps_its_digits_for_a_billion():
     got = estimate(0, 10**9, Validation(40, 40), Validation(40, 40))
     assert got.upper == pytest.approx(3.689e-9, rel=0.01)
+
+
+def test_the_bootstrap_holds_its_estimate_after_a_perfect_validation():
+    got = estimate(1, 7280, 1.0, Validation(40, 40), "bootstrap")
+    assert got.lower == 0
+    assert got.upper >= got.estimate == pytest.approx(1 / 7280)
