@@ -1,7 +1,8 @@
 """Simulation-based calibration of the Stan program (Talts et al. 2018).
 
 Parameters are drawn from the prior and data from them. If the program and its sampling are right,
-the truth's rank among the posterior draws is uniform.
+the truth's rank among the posterior draws is uniform. That holds for the joint posterior; the
+tests check the cut one against quadrature.
 """
 
 import warnings
@@ -20,6 +21,7 @@ SETTINGS = {
     "Sampled rates, verified subsample": {"rates", "verified"},
     "Sampled rates, learnt scale": {"rates", "scale"},
     "Random intercepts": {"groups"},
+    "Sampled rates, a factor": {"rates", "factor"},
 }
 
 
@@ -29,8 +31,17 @@ def ranks(features, seed):
     X = pd.DataFrame({"x": rng.integers(0, 5, PEOPLE), "z": rng.integers(0, 3, PEOPLE)})
     scale = abs(rng.normal()) if "scale" in features else 1
     slopes = rng.normal(0, scale * np.pi / 3, 2) / X.std(ddof=0).to_numpy()
-    intercept = rng.normal(0, np.pi / np.sqrt(3)) - X.mean().to_numpy() @ slopes
-    eta, truth = intercept + X.to_numpy() @ slopes, {}
+    terms = X.astype(float)
+    if "factor" in features:
+        X["z"] = rng.choice(list("abcd"), PEOPLE, p=[0.1, 0.2, 0.3, 0.4])
+        share = X["z"].value_counts(normalize=True)
+        effects = rng.normal(0, np.pi / 3 / np.sqrt(1 - share @ share), 4)
+        slopes = np.r_[slopes[0], effects[1:] - effects[0]]
+        terms = terms[["x"]].assign(
+            **{f"z[{level} vs a]": 1.0 * (X["z"] == level) for level in "bcd"}
+        )
+    intercept = rng.normal(0, np.pi / np.sqrt(3)) - terms.mean().to_numpy() @ slopes
+    eta, truth = intercept + terms.to_numpy() @ slopes, {}
     options = {"sensitivity": 0.9, "specificity": 0.95}
     se, sp = options.values()
     if "rates" in features:
@@ -46,7 +57,7 @@ def ranks(features, seed):
     if y.all() or not y.any():
         return None  # Leaving out by the data alone keeps the ranks uniform.
 
-    prior = NewmanPrior(learn_scale="scale" in features)
+    prior = NewmanPrior(learn_scale="scale" in features, cut=False)
     model = BayesMisclassLogit(
         **options, prior=prior, chains=2, target_accept=0.95, random_state=rng
     )
@@ -54,7 +65,7 @@ def ranks(features, seed):
         draws = model.fit(X, y, verified=np.where(checked, case, np.nan)).to_arviz().posterior
     found = {name: float((draws[name] < value).mean()) for name, value in truth.items()}
     found["prevalence"] = float((draws["prevalence"] < special.expit(eta).mean()).mean())
-    for term, value in zip(("Intercept", "x", "z"), (intercept, *slopes), strict=True):
+    for term, value in zip(("Intercept", *terms), (intercept, *slopes), strict=True):
         found[term] = float((draws["coefficients"].sel(term=term) < value).mean())
     return found
 

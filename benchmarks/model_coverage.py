@@ -13,13 +13,23 @@ import pandas as pd
 from publish import publish
 from scipy import special
 
-from misclass import BayesLogitExternal, BayesMisclassLogit, MisclassWarning, NewmanPrior
+from misclass import (
+    BayesLogitExternal,
+    BayesMisclassLogit,
+    FitWarning,
+    MisclassWarning,
+    NewmanPrior,
+    SamplingWarning,
+)
+from misclass._core.checks import draw_seed
 from misclass.regression._estimators.lineup import line_up
-from misclass.simulation import Scenario, simulate
+from misclass.simulation import Scenario
 from misclass.simulation._engine import run
 from misclass.simulation._scenario import Study, World
 
-LIKELIHOOD, STAN = 1000, 300
+LIKELIHOOD, LIU, STAN = 1000, 300, 300
+STATED = ["STD", "ML", "BC", "BEC"]
+COUNTED = (FitWarning, SamplingWarning)
 PREVALENCES, SIZES = (0.01, 0.06, 0.25), (500, 2000, 11_452)
 # Six ages, two sexes, and a key population of one in four.
 PEOPLE = pd.DataFrame(
@@ -34,12 +44,18 @@ def scenario(prevalence, size, **options):
     return Scenario(size=size, prevalence=prevalence, **options)
 
 
-def measure(scenarios, likelihood, bayesian, seed):
-    return pd.concat(
-        simulate(scenarios, models, replicates=replicates, n_jobs=-1, random_state=seed)
-        for models, replicates in ((likelihood, LIKELIHOOD), (bayesian, STAN))
-        if models
-    )
+def measure(scenarios, models, seed):
+    worlds = {label: World.of(scenario) for label, scenario in scenarios.items()}
+    return run_each(worlds, models, draw_seed(seed), STAN)
+
+
+def run_each(worlds, models, seed, stan):
+    """As ``simulate``, but its warning rate counts only the checks of fit and of sampling."""
+    results = []
+    for label, model in line_up(models, "recommended", 1, 1, {}).items():
+        replicates = {"STD": LIKELIHOOD, "ML": LIKELIHOOD, "Liu": LIU}.get(label, stan)
+        results.append(run(worlds, {label: model}, replicates, 0.95, -1, "auto", seed, COUNTED))
+    return pd.concat(results)
 
 
 def grid(sizes=SIZES, **options):
@@ -70,22 +86,37 @@ def with_width(rows):
     return f"{percent(rows)} [{100 * rows['width'].item():.1f}]"
 
 
+def quietness(results):
+    """By estimator: how often healthy data set off a check, and its width against STD's."""
+    rows = results[results["quantity"] == "prevalence"]
+    of_std = rows[rows["estimator"] == "STD"].set_index("scenario")["width"].to_dict()
+    table = {}
+    for label, part in rows.groupby("estimator", sort=False):
+        widths = part["width"] / [of_std[scenario] for scenario in part["scenario"]]
+        table[label] = {
+            "Fits that warned": f"{part['warning_rate'].mean():.1%}",
+            "In the worst cell": f"{part['warning_rate'].max():.1%}",
+            "Greatest width against STD's": f"{widths.max():.2f}",
+        }
+    return pd.DataFrame(table).rename_axis("").reset_index()
+
+
 def known():
-    results = measure(grid(), ["STD", "ML", "Liu"], ["BC", "BEC"], seed=1)
+    results = measure(grid(), ["STD", "ML", "Liu", "BC", "BEC"], seed=1)
     publish("known", by_cell(results, with_width))
+    publish("quiet_known", quietness(results))
     publish("slopes", by_cell(results, quantities=list(SLOPES)))
 
 
 def estimated():
-    results = measure(grid(validation_sizes=(100, 500)), ["STD", "ML"], ["BC", "BEC"], seed=2)
+    results = measure(grid(validation_sizes=(100, 500)), STATED, seed=2)
     publish("estimated", by_cell(results, with_width))
+    publish("quiet_estimated", quietness(results))
 
 
 def misstated():
     scenarios = grid(sizes=(2000,), assumed_sensitivity=0.95, assumed_specificity=0.995)
-    publish(
-        "misstated", by_cell(measure(scenarios, ["STD", "ML"], ["BC", "BEC"], seed=3), with_bias)
-    )
+    publish("misstated", by_cell(measure(scenarios, STATED, seed=3), with_bias))
 
 
 def priors():
@@ -100,7 +131,7 @@ def priors():
         ),
     }
     scenarios = {key: s for key, s in grid(sizes=(2000, 11_452)).items() if key[0] < 0.1}
-    publish("priors", by_cell(measure(scenarios, None, models, seed=4), with_bias))
+    publish("priors", by_cell(measure(scenarios, models, seed=4), with_bias))
 
 
 @dataclass(frozen=True)
@@ -135,15 +166,12 @@ def designs():
         "BC": BayesLogitExternal(**TEST, random_effects=["region"]),
         "BEC": BayesMisclassLogit(**TEST, random_effects=["region"]),
     }
-    likelihood = line_up(["STD", "ML", "Liu"], "recommended", 1, 1, {})
     rows = []
-    for name, kind, models, replicates in (
-        ("Clustered and weighted", Villages, likelihood, LIKELIHOOD),
-        ("Multilevel, post-stratified", Regions, multilevel, 200),
+    for name, kind, models in (
+        ("Clustered and weighted", Villages, ["STD", "ML", "Liu"]),
+        ("Multilevel, post-stratified", Regions, multilevel),
     ):
-        results = run(
-            {name: kind.of(scenario(0.06, 2000))}, models, replicates, 0.95, -1, "auto", 5
-        )
+        results = run_each({name: kind.of(scenario(0.06, 2000))}, models, seed=5, stan=200)
         for label, part in results.query("quantity == 'prevalence'").groupby(
             "estimator", sort=False
         ):
@@ -165,7 +193,7 @@ def many_terms():
     rows = []
     for name, sizes in (("known", None), ("estimated", (100, 500))):
         scenarios = {(0.015, 4000): scenario(0.015, 4000, **common, validation_sizes=sizes)}
-        results = measure(scenarios, ["STD", "ML"], ["BC", "BEC"], seed=6)
+        results = measure(scenarios, STATED, seed=6)
         rows.append(by_cell(results, with_bias).iloc[:, 2:].assign(Accuracy=name))
     publish("many_terms", pd.concat(rows).set_index("Accuracy").reset_index())
 

@@ -19,6 +19,7 @@ from misclass.estimate import Estimate, HypothesisTest
 from misclass.exceptions import (
     AccuracyConflictWarning,
     ConvergenceWarning,
+    FitWarning,
     MisclassWarning,
     SamplingWarning,
     SeparationWarning,
@@ -34,6 +35,7 @@ from misclass.regression import (
     NormalPrior,
     SamplerSettings,
     StandardRGLogit,
+    direct_prevalence,
     observed_log_likelihood,
 )
 
@@ -46,6 +48,7 @@ __all__ = [
     "ConvergenceWarning",
     "DataDescription",
     "Estimate",
+    "FitWarning",
     "HypothesisTest",
     "LiuLogistic",
     "MisclassLogit",
@@ -63,6 +66,7 @@ __all__ = [
     "__version__",
     "compare",
     "datasets",
+    "direct_prevalence",
     "estimate_prevalence",
     "observed_log_likelihood",
     "plots",

@@ -18,7 +18,7 @@ class Estimate(Versioned):
     Attributes
     ----------
     estimate : float
-        The point estimate; for a Bayesian method, the posterior mean.
+        The point estimate; for a Bayesian method, the posterior mean, or a ratio's median.
     lower, upper : float
         Limits of the interval. They are seldom ``estimate ± z * std_error``.
     std_error : float

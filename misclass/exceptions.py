@@ -5,6 +5,7 @@ from sklearn.exceptions import ConvergenceWarning
 __all__ = [
     "AccuracyConflictWarning",
     "ConvergenceWarning",
+    "FitWarning",
     "MisclassWarning",
     "SamplingWarning",
     "SeparationWarning",
@@ -18,6 +19,10 @@ class MisclassWarning(UserWarning):
 
 class AccuracyConflictWarning(MisclassWarning):
     """The data contradict the stated sensitivity or specificity."""
+
+
+class FitWarning(MisclassWarning):
+    """The formula does not fit, in a way that bears on what was asked for."""
 
 
 class WeakIdentificationWarning(MisclassWarning):

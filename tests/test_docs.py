@@ -19,6 +19,7 @@ def figures(text):
     return [Decimal(figure.replace(",", "").rstrip("%")) for figure in found]
 
 
+@pytest.mark.filterwarnings("ignore:.*'x1':misclass.FitWarning")  # one fold of a grid search
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_snippets(page):
     for block, printed in run(page):

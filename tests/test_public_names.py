@@ -11,7 +11,8 @@ import pytest
 import misclass
 from misclass.regression._data.per_row import PerRow
 
-FIT = "X y sample_weight trials survey_weight strata cluster verified"
+PER_ROW = "sample_weight trials survey_weight strata cluster verified"
+FIT = f"X y {PER_ROW} lonely_clusters"
 METHODS = {
     "fit": FIT,
     "predict": "X",
@@ -24,6 +25,7 @@ METHODS = {
     "summary": "level",
     "accuracy_summary": "level",
     "observed_vs_fitted": "bins level",
+    "check_fit": "",
 }
 LIKELIHOOD = "sensitivity specificity formula pos_label max_iter tol"
 BAYESIAN = (
@@ -39,7 +41,7 @@ ESTIMATORS = {
 }
 RATES, INTERVALS = "sensitivity specificity", "level alternative interval prior"
 CELLS = "true_positives false_positives false_negatives true_negatives"
-WARNINGS = "Misclass AccuracyConflict WeakIdentification Separation Sampling Convergence"
+WARNINGS = "Misclass Fit AccuracyConflict WeakIdentification Separation Sampling Convergence"
 # Module → name → its arguments, in order.
 PUBLIC = {
     "misclass": {
@@ -53,7 +55,8 @@ PUBLIC = {
         "Beta": "a b",
         "Validation": "correct total",
         "Estimate": "estimate lower upper std_error level method",
-        "NewmanPrior": "intercept covariates max_indicator_sd random_effect_scale learn_scale",
+        "NewmanPrior": "intercept covariates max_indicator_sd random_effect_scale learn_scale "
+        "variance_per cut",
         "NormalPrior": "mean sd intercept_mean intercept_sd random_effect_scale",
         "observed_log_likelihood": "estimator X y sample_weight trials",
         "HypothesisTest": "estimate lower upper std_error level method statistic p_value",
@@ -74,8 +77,9 @@ PUBLIC = {
         "DataDescription": None,
         "SamplerSettings": "chains draws warmup thin target_accept backend seed",
         "compare": "X y sensitivity specificity formula models preset random_state pos_label level "
-        + FIT.removeprefix("X y ")
-        + " population population_weights",
+        f"{PER_ROW} population population_weights lonely_clusters",
+        "direct_prevalence": f"X y {RATES} pos_label level sample_weight trials survey_weight "
+        "strata cluster lonely_clusters",
     },
     "misclass.screening": {
         "evaluate_test": f"{CELLS} truth results pos_label level",
@@ -168,7 +172,7 @@ def test_properties():
 def test_fit_and_compare_offer_every_per_row_argument():
     per_row = " ".join(field.name for field in dataclasses.fields(PerRow))
     assert f"X y {per_row}" == FIT
-    assert per_row in arguments(misclass.compare)
+    assert set(per_row.split()) <= set(arguments(misclass.compare).split())
 
 
 @pytest.mark.parametrize(

@@ -80,7 +80,7 @@ ZERO_ONE = Labels(np.array([0, 1]))
 
 
 def read_results(
-    name: str, series: pd.Series, pos_label: Any = None
+    name: str, series: pd.Series, pos_label: Any = None, *, both_results: bool = True
 ) -> tuple[Labels, NDArray[np.bool_]]:
     """The labels of a two-valued result, and which rows are positive."""
     codes, labels = _distinct(name, series)
@@ -99,6 +99,8 @@ def read_results(
         )
     if len(spelling) == 1:
         is_positive = _meaning(keys[0]) if pos_label is None else label_key(pos_label) == keys[0]
+        if not both_results and is_positive is not None:
+            return ZERO_ONE, np.full(len(codes), is_positive)
         refuse_one_class(name, is_positive, f"every result is {listing(labels, 1)}")
     positive = _positive_key(name, spelling, pos_label)
     negative = next(key for key in spelling if key != positive)

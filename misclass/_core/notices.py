@@ -33,3 +33,12 @@ def warn(message: str, category: type[Warning]) -> None:
     while frame is not None and frame.f_code.co_filename.startswith(_PACKAGE):
         frame, depth = frame.f_back, depth + 1
     warnings.warn(message, category, stacklevel=depth)
+
+
+@contextmanager
+def without_repeats() -> Iterator[None]:
+    """Give each of the block's warnings once, at its end."""
+    with collect_warnings() as notices:
+        yield
+    for category, message in dict.fromkeys(notices):
+        warn(message, category)

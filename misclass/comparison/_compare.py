@@ -20,10 +20,13 @@ from misclass.regression._data.frames import as_frame, has_names
 from misclass.regression._data.per_row import PerRow
 from misclass.regression._data.reading import Encoding, read_sample
 from misclass.regression._data.sample import Sample
+from misclass.regression._data.survey_design import LonelyClusters
 from misclass.regression._estimators.base import Estimator
 from misclass.regression._estimators.lineup import line_up
-from misclass.regression._inference.rogan_gladen import without_covariates
+from misclass.regression._inference.rogan_gladen import crude
 from misclass.regression._inference.targets import Target
+
+_OF_POPULATION = {"weights": "population_weights"}
 
 
 def compare(
@@ -46,6 +49,7 @@ def compare(
     verified: ArrayLike | None = None,
     population: Any = None,
     population_weights: ArrayLike | str | None = None,
+    lonely_clusters: LonelyClusters = "error",
 ) -> Comparison:
     """Fit STD, Liu, BC and BEC to one survey, beside the crude Rogan–Gladen estimate.
 
@@ -54,7 +58,7 @@ def compare(
 
     Parameters
     ----------
-    X, y, sample_weight, trials, survey_weight, strata, cluster, verified
+    X, y, sample_weight, trials, survey_weight, strata, cluster, verified, lonely_clusters
         As in the estimators' ``fit``.
     sensitivity, specificity : float, Validation or Beta
         The test's accuracy.
@@ -66,7 +70,7 @@ def compare(
         ``random_state`` from here where they have none.
     preset : {"recommended", "published"}, default "recommended"
         ``"published"`` follows Estrada Álvarez: Newman's prior on the intercept too, Liu with
-        equal unbounded rates, and the prediction at the mean covariates.
+        equal unbounded rates, the prediction at the mean covariates, and Lang's crude estimate.
     level : float, default 0.95
         Level of the intervals.
     population, population_weights : optional
@@ -89,7 +93,7 @@ def compare(
     # Faults of the data would fail every model alike, so they are raised here.
     notes: list[Note] = []
     survey = _Survey(X, y, per_row)
-    with noting(None, notes):
+    with noting(None, notes), spelling(_OF_POPULATION):
         sample = survey.read(next(iter(estimators.values()))._encoding())
         population_size = _check_population(sample, population, population_weights)
     for note in notes:
@@ -97,7 +101,7 @@ def compare(
 
     def prevalence(label: str) -> Estimate:
         if label == "Crude":
-            return _crude(sample, assay, level)
+            return _crude(sample, assay, level, preset)
         model = survey.fit(estimators[label])
         at: Literal["mean", "observed"] = "mean" if preset == "published" else "observed"
         got = model.marginal_prevalence(population, weights=population_weights, at=at, level=level)
@@ -107,7 +111,7 @@ def compare(
     estimates = {}
     for label in ("Crude", *estimators):
         try:
-            with noting(label, notes):
+            with noting(label, notes), spelling(_OF_POPULATION):
                 estimates[label] = prevalence(label)
         except Exception as error:
             notes.append(Note(label, type(error), str(error)))
@@ -179,10 +183,10 @@ def _check_population(sample: Sample, population: Any, weights: Any) -> float | 
     return float(target.people.sum())
 
 
-def _crude(sample: Sample, assay: Assay, level: float) -> Estimate:
+def _crude(sample: Sample, assay: Assay, level: float, preset: str) -> Estimate:
     Assay.check(assay.sensitivity.stated, assay.specificity.stated)
-    if sample.survey is not None:
-        return without_covariates(sample, assay, level)
+    if preset != "published" or sample.survey is not None:
+        return crude(sample, assay, level)
     method = "lang" if assay.known else "lang-reiczigel"
     return estimate_checked(
         sample.apparent * sample.size, sample.size, assay, method, Request(level)

@@ -10,6 +10,7 @@ from misclass._core.pickling import Versioned
 _SHORT = {
     "AccuracyConflictWarning": "conflicts with the stated accuracy",
     "WeakIdentificationWarning": "weakly identified",
+    "FitWarning": "doubtful formula",
     "SeparationWarning": "separation",
     "SamplingWarning": "sampling problems",
     "ConvergenceWarning": "did not converge",

@@ -10,9 +10,24 @@ import numpy as np
 import pandas as pd
 
 from misclass._core.assay import Rate
+from misclass.regression import (
+    BayesLogitExternal,
+    BayesMisclassLogit,
+    LiuLogistic,
+    MisclassLogit,
+    StandardRGLogit,
+)
 
 if TYPE_CHECKING:
     from misclass.comparison._result import Comparison
+
+_KINDS = {
+    StandardRGLogit: "logistic regression of the test result, corrected afterwards",
+    MisclassLogit: "logistic regression with the stated accuracy in its likelihood",
+    LiuLogistic: "logistic regression that estimates the error rates, ignoring those stated",
+    BayesLogitExternal: "Bayesian regression of the test result, corrected draw by draw",
+    BayesMisclassLogit: "Bayesian regression with the stated accuracy in its likelihood",
+}
 
 
 def as_text(result: Comparison) -> str:
@@ -27,6 +42,7 @@ def as_html(result: Comparison) -> str:
     parts = [f"<p>{html.escape(heading(result))}</p>"]
     for title, table in sections(result):
         parts += [f"<h4>{html.escape(title)}</h4>", table.to_html(border=0)]
+    parts.insert(3, f"<p>{'<br>'.join(map(html.escape, key(result)))}</p>")
     if items := "".join(f"<li>{html.escape(remark)}</li>" for remark in remarks(result)):
         parts.append(f"<h4>Notes</h4><ul>{items}</ul>")
     return "\n".join(parts)
@@ -35,6 +51,9 @@ def as_html(result: Comparison) -> str:
 def tables_as_text(result: Comparison) -> str:
     parts = [heading(result)]
     parts += [f"{title}\n{table.to_string()}" for title, table in sections(result)]
+    parts.insert(
+        2, "\n".join(textwrap.fill(line, 88, subsequent_indent="  ") for line in key(result))
+    )
     return "\n".join(line.rstrip() for line in "\n\n".join(parts).splitlines())
 
 
@@ -53,6 +72,18 @@ def sections(result: Comparison) -> list[tuple[str, pd.DataFrame]]:
         ("Precision of the coefficients", result.precision_table().map(_number)),
     ]
     return [(title, table) for title, table in titled if not table.empty]
+
+
+def key(result: Comparison) -> list[str]:
+    """What each row of the prevalence table is."""
+    crude = "the share who tested positive, corrected by Rogan–Gladen, with no covariates"
+    if result.estimates["Crude"].method == "lang":
+        crude = "the centre of Lang's interval, as published, which is not quite Rogan–Gladen"
+    lines = [f"Crude: {crude}."]
+    for label, model in result.models.items():
+        kind = next((cls for cls in _KINDS if isinstance(model, cls)), None)
+        lines.append(f"{label}: {type(model).__name__ if kind is None else _KINDS[kind]}.")
+    return lines
 
 
 def remarks(result: Comparison) -> list[str]:

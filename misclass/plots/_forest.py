@@ -22,48 +22,83 @@ _FURTHEST = 1000.0
 
 
 def prevalence_forest(source: Comparison | pd.DataFrame, *, ax: Axes | None = None) -> Axes:
-    """Prevalences with their intervals, by model or by subgroup.
+    """Prevalences with their intervals, by model or by subgroup; or their ratios or differences.
 
     Parameters
     ----------
     source : Comparison or DataFrame
-        A comparison, or a table such as ``prevalence_by`` returns. A model with a note is drawn
-        hollow.
+        A comparison, or a table from ``prevalence_by``, ``direct_prevalence`` or ``contrast``. A
+        model with a note is drawn hollow.
     ax : Axes, optional
     """
     table = source.prevalence_table() if isinstance(source, Comparison) else source
     if not isinstance(table, pd.DataFrame) or not set(_LIMITS) <= set(table.columns):
         raise TypeError("source must be a Comparison, or a table with estimate, lower and upper.")
     ax = axes(ax, prevalence_height(len(table)))
+    kind, versus, reference = str(table.columns.name).partition(" vs ")
+    kind = kind if versus and kind in ("ratio", "difference") else "prevalence"
     noted = table["note"] != "" if "note" in table else np.zeros(len(table), dtype=bool)
-    for row, ((estimate, lower, upper), hollow) in enumerate(
-        zip(table[_LIMITS].to_numpy(), noted, strict=True)
-    ):
-        text = "failed"
-        if not np.isnan(estimate):
-            style = point_style(0)
+    values = table[_LIMITS].to_numpy(dtype=float)
+    drawn = values.clip(1 / _FURTHEST, _FURTHEST) if kind == "ratio" else values
+    style = point_style(0)
+    for row, hollow in enumerate(noted):
+        estimate, lower, upper = drawn[row]
+        if not np.isnan(lower):
             ax.plot([lower, upper], [row, row], color=style["color"])
-            ax.plot(
-                estimate, row, **style, markerfacecolor="white" if hollow else None, clip_on=False
-            )
-            digits = int(
-                np.clip(1 - np.floor(np.log10(np.nan_to_num(100 * (upper - lower)) or 1)), 1, 8)
-            )
-            text = "{:.{d}%} ({:.{d}%} to {:.{d}%})".format(estimate, lower, upper, d=digits)
+        if estimate == values[row, 0]:
+            fill = "white" if hollow else None
+            ax.plot(estimate, row, **style, markerfacecolor=fill, clip_on=False)
+        for end, true_end, arrow in ((lower, values[row, 1], 4), (upper, values[row, 2], 5)):
+            if end != true_end and not np.isnan(end):
+                ax.plot(end, row, marker=arrow, color=style["color"])
+        text = _in_words(kind, *values[row])
         ax.annotate(
             text, (1.03, row), xycoords=("axes fraction", "data"), va="center", size="small"
         )
     _label_rows(ax, table.index)
-    ax.set_xlim(left=0)
-    as_percent(ax.xaxis)
-    ax.locator_params(axis="x", nbins=5)
-    title = "Prevalence"
+    title = _scale_axis(ax, kind, literal(reference))
     if isinstance(source, Comparison):
         title += f", with {100 * source.level:g}% interval"
     if np.any(noted):
         title += "\n(hollow: see the model's note)"
     ax.set_xlabel(title)
     return ax
+
+
+def _in_words(kind: str, estimate: float, lower: float, upper: float) -> str:
+    if np.isnan([estimate, lower, upper]).all():
+        return "failed"
+    if kind == "ratio":
+        return "{} ({} to {})".format(*map(_ratio_in_words, (estimate, lower, upper)))
+    digits = int(np.clip(1 - np.floor(np.log10(np.nan_to_num(100 * (upper - lower)) or 1)), 1, 8))
+    if kind == "difference":
+        points = 100 * np.array([estimate, lower, upper])
+        return "{:+.{d}f} ({:+.{d}f} to {:+.{d}f})".format(*points, d=digits)
+    return "{:.{d}%} ({:.{d}%} to {:.{d}%})".format(estimate, lower, upper, d=digits)
+
+
+def _ratio_in_words(ratio: float) -> str:
+    if np.isnan(ratio):
+        return "undefined"
+    if ratio > _FURTHEST:
+        return "∞" if np.isinf(ratio) else f">{_FURTHEST:,.0f}"
+    return f"{ratio:.1f}" if ratio >= 10 else f"{ratio:.2f}"
+
+
+def _scale_axis(ax: Axes, kind: str, reference: str) -> str:
+    """Set up the horizontal axis, and return its title."""
+    if kind == "ratio":
+        ax.axvline(1, color="0.5", linewidth=0.8)
+        _label_log_axis(ax)
+        return f"Prevalence ratio vs {reference}"
+    ax.locator_params(axis="x", nbins=5)
+    if kind == "difference":
+        ax.axvline(0, color="0.5", linewidth=0.8)
+        ax.xaxis.set_major_formatter(lambda value, _: f"{round(100 * value, 8):g}")
+        return f"Prevalence difference vs {reference}\n(percentage points)"
+    ax.set_xlim(left=0)
+    as_percent(ax.xaxis)
+    return "Prevalence"
 
 
 def odds_ratio_forest(

@@ -1,6 +1,7 @@
 """Regression on a misclassified outcome."""
 
 from misclass.regression._estimators.bayesian import BayesLogitExternal, BayesMisclassLogit
+from misclass.regression._estimators.direct import direct_prevalence
 from misclass.regression._estimators.maximum_likelihood import (
     LiuLogistic,
     MisclassLogit,
@@ -21,5 +22,6 @@ __all__ = [
     "NormalPrior",
     "SamplerSettings",
     "StandardRGLogit",
+    "direct_prevalence",
     "observed_log_likelihood",
 ]

@@ -29,6 +29,15 @@ _REFERENCES = {
     "Carpenter et al. 2017": "Stan: a probabilistic programming language. Journal of Statistical "
     "Software 76.",
 }
+_CRUDE = {
+    "lang": "with its centre and interval adjusted as by Agresti and Coull (Lang and Reiczigel "
+    "2014)",
+    "lang-reiczigel": "with an interval that counts the uncertain accuracy (Lang and Reiczigel "
+    "2014)",
+    "rogan-gladen": "under the survey design",
+    "blaker": "with Blaker's exact interval",
+    "mover": "with an interval combined from those of that share and of the accuracy (MOVER)",
+}
 _ERRORS = {
     "both": "the false-positive and false-negative rates",
     "fp": "the false-positive rate (the false-negative rate was taken as 0)",
@@ -56,23 +65,13 @@ def methods_paragraph(result: Comparison) -> tuple[str, list[str]]:
     ]
     if data.design_df is not None:
         sentences.append(
-            f"Variances were linearised under the survey design, on {data.design_df:,.0f} "
-            "degrees of freedom."
+            "The variances of the crude estimate and of any likelihood fit were linearised under "
+            f"the survey design, on {data.design_df:,.0f} degrees of freedom."
         )
-    crude = {
-        "lang": (
-            "with its centre and interval adjusted as by Agresti and Coull (Lang and "
-            "Reiczigel 2014)"
-        ),
-        "lang-reiczigel": (
-            "with an interval that counts the uncertain accuracy (Lang and Reiczigel 2014)"
-        ),
-        "rogan-gladen": "under the survey design",
-    }.get(result.estimates["Crude"].method)
-    if crude:
+    if (crude := result.estimates["Crude"].method) != "failed":
         sentences.append(
             "The crude prevalence is the corrected share of positives (Rogan and Gladen 1978), "
-            f"{crude}."
+            f"{_CRUDE[crude.removesuffix('-lr')]}."
         )
     covariates = {label: _covariates(model) for label, model in result.models.items()}
     if shared := len(set(covariates.values())) == 1:
@@ -119,6 +118,8 @@ def _covariates(model: Any) -> str:
             f", with normal random intercepts for {' and '.join(groups)} (half-normal prior of "
             f"scale {model.prior_.random_effect_scale:g} on their SD)"
         )
+        if model.data_.design_df is not None:
+            text += ", whose intervals count the sampling of the clusters"
     return text
 
 
@@ -165,11 +166,18 @@ def _prior(model: Any) -> str:
         )
     if prior.intercept == "wide" and model.summary()["estimate"].count() == 1:
         return "a standard logistic prior on the intercept"
-    details = [
-        "N(0, π²/3) on the intercept"
-        if prior.intercept == "wide"
-        else "the same prior on the intercept"
-    ]
+    if prior.cut:
+        details = [
+            "a cut posterior, in which the accuracy and the overall prevalence (uniform prior) "
+            "come from the model without covariates, less any error rates that the covariates "
+            "rule out"
+        ]
+    elif prior.intercept == "wide":
+        details = ["N(0, π²/3) on the intercept"]
+    else:
+        details = ["the same prior on the intercept"]
+    if prior.variance_per == "covariate":
+        details.append("its variance shared among the covariates, whose levels were exchangeable")
     if prior.max_indicator_sd is not None:
         details.append(f"the SD of an indicator capped at {prior.max_indicator_sd:g}")
     if prior.learn_scale:

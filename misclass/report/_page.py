@@ -72,6 +72,7 @@ def _render(result: Comparison) -> str:
         "Prevalence": [
             _text(f"{prevalence[0]}, as proportions."),
             _table(prevalence[1]),
+            _list(as_text.key(result), "aside"),
             *images["prevalence"],
         ],
         "The data": [_text(reading), _table(result.data.table())],

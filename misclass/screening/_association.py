@@ -14,7 +14,7 @@ from sklearn.base import clone
 from misclass._core import mover
 from misclass._core.assay import PERFECT, Accuracy, Assay
 from misclass._core.checks import check_count, check_level
-from misclass._core.notices import collect_warnings, warn
+from misclass._core.notices import collect_warnings, without_repeats
 from misclass.counts import prevalence_difference
 from misclass.estimate import Estimate
 from misclass.regression._data.formula import parse
@@ -214,11 +214,9 @@ def crude_and_adjusted(
         model = clone(estimator).set_params(formula=formula).fit(rows, y, **fit_arguments)
         return model.summary(level=level).filter(like="odds_ratio").iloc[1:]
 
-    with collect_warnings() as notices:
+    with without_repeats():
         adjusted = odds_ratios(estimator.formula, frame)
         crude = pd.concat(odds_ratios(*model) for model in models).reindex(adjusted.index)
-    for category, message in dict.fromkeys(notices):
-        warn(message, category)
     parts = {"crude": crude, "adjusted": adjusted}
     table = pd.concat(
         [p.set_axis([n, f"{n}_lower", f"{n}_upper"], axis=1) for n, p in parts.items()], axis=1

@@ -29,7 +29,7 @@ class _Outcome:
     """One fit: per quantity its error, and its limits' distances from the truth; NaN if none."""
 
     offsets: Floats
-    warned: bool
+    warnings: frozenset[type[Warning]]
     failure: str | None
 
 
@@ -91,7 +91,9 @@ def run(
     n_jobs: int | None,
     progress: bool | str,
     seed: int,
+    counted: tuple[type[Warning], ...] = (Warning,),
 ) -> pd.DataFrame:
+    """As ``simulate``, with only the ``counted`` kinds of warning in the warning rate."""
     tasks = [
         joblib.delayed(_run_batch)(
             world, models, level, [(seed, position, r) for r in range(start, replicates)[:_BATCH]]
@@ -112,7 +114,7 @@ def run(
         own = surveys[position * replicates : (position + 1) * replicates]
         for label, outcomes in zip(models, zip(*own, strict=True), strict=True):
             names = {"scenario": scenario, "estimator": label}
-            rows += [names | row for row in _summarise(outcomes, world.truths)]
+            rows += [names | row for row in _summarise(outcomes, world.truths, counted)]
             if failures := Counter(o.failure for o in outcomes if o.failure is not None):
                 warn(
                     f"{label} failed in {failures.total():,} of {replicates:,} surveys of scenario "
@@ -160,14 +162,16 @@ def _fit(template: Estimator, world: World, study: Study, level: float, seed: in
             found = np.vstack([[got.estimate, got.lower, got.upper], table.to_numpy()[1:, :3]])
         except Exception as error:
             failure = str(error)
-    return _Outcome(found - np.array(list(truths.values()))[:, None], bool(notices), failure)
+    offsets = found - np.array(list(truths.values()))[:, None]
+    return _Outcome(offsets, frozenset(category for category, _ in notices), failure)
 
 
 def _summarise(
-    outcomes: Sequence[_Outcome], truths: Mapping[str, float]
+    outcomes: Sequence[_Outcome], truths: Mapping[str, float], counted: tuple[type[Warning], ...]
 ) -> Iterator[dict[str, Any]]:
     """The measures and Monte Carlo errors of Morris, White and Crowther (2019)."""
     offsets = np.array([outcome.offsets for outcome in outcomes])
+    warned = np.array([any(issubclass(w, counted) for w in o.warnings) for o in outcomes])
     for (quantity, truth), (error, low, high) in zip(
         truths.items(), offsets.transpose(1, 2, 0), strict=True
     ):
@@ -179,7 +183,7 @@ def _summarise(
             "coverage": _rate((low <= 0) & (high >= 0)),
             "width": _mean((high - low)[given]),
             "failure_rate": _rate(~given),
-            "warning_rate": _rate(np.array([outcome.warned for outcome in outcomes])),
+            "warning_rate": _rate(warned),
         }
         row = {"quantity": quantity, "truth": truth, "replicates": len(outcomes)}
         for name, (value, mc_error) in measures.items():

@@ -2,7 +2,7 @@
 
 import os
 import threading
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -33,6 +33,20 @@ class Samples:
     variables: dict[str, np.ndarray]
     stats: dict[str, np.ndarray]
     backend: str
+
+    @classmethod
+    def end_to_end(cls, parts: Sequence["Samples"]) -> "Samples":
+        """Several runs with as many chains each, as one."""
+        first = parts[0]
+        variables = {n: np.hstack([part.variables[n] for part in parts]) for n in first.variables}
+        stats = {name: np.hstack([part.stats[name] for part in parts]) for name in first.stats}
+        return cls(variables, stats, first.backend)
+
+    def at(self, draws: np.ndarray) -> "Samples":
+        """These positions of every chain."""
+        variables = {name: values[:, draws] for name, values in self.variables.items()}
+        stats = {name: values[:, draws] for name, values in self.stats.items()}
+        return Samples(variables, stats, self.backend)
 
     def thinned(self, every: int) -> "Samples":
         """Every so many draws. A divergence among those left out still counts."""

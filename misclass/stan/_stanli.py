@@ -1,6 +1,7 @@
 """The stanli back end: Stan's compiler and sampler in a wheel, with no C++ toolchain."""
 
 from contextlib import AbstractContextManager
+from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
@@ -20,6 +21,12 @@ def load() -> Any:
     return stanli
 
 
+@lru_cache(maxsize=4)
+def _compile(source: str) -> str:
+    """Stan's intermediate code, which is text and so is safe to share, unlike a model."""
+    return load().stan_to_mir(source)
+
+
 def run(
     program: Path,
     data: dict[str, Any],
@@ -33,7 +40,8 @@ def run(
     try:
         # Never cache or return the model: a copy of it crashes the interpreter, and threads
         # that share it get wrong numbers.
-        model = stanli.Model(stan_file=program, data=data, seed=settings.seed)
+        compiled = _compile(program.read_text(encoding="utf-8"))
+        model = stanli.Model(mir=compiled, data=data, seed=settings.seed)
         starts = None if inits is None else np.array([model.unconstrain(init) for init in inits])
         with progress as refresh:
             fit = model.sample(

@@ -41,6 +41,15 @@ functions {
     return level_scale .* z .* exp(uncentred .* log(spread));
   }
 
+  // A Newton step of the intercept toward a given mean risk, whose logit is nearly linear in it.
+  real shift_to_prevalence(vector eta, vector people_share, real prevalence) {
+    vector[rows(eta)] risk = inv_logit(eta);
+    real mean_risk = dot_product(people_share, risk);
+    real slope = (mean_risk - dot_product(people_share, square(risk)))
+                 / (mean_risk * (1 - mean_risk));
+    return (logit(prevalence) - logit(mean_risk)) / slope;
+  }
+
   // The density of an error rate whose complement is Beta(shapes[1], shapes[2]).
   real error_rate_prior(real rate, vector shapes) {
     return (shapes[1] - 1) * log1m(rate) + (shapes[2] - 1) * log(rate);
@@ -72,6 +81,11 @@ data {
   int<lower=0, upper=1> uniform_prevalence;
   int<lower=0, upper=1> learn_scale;    // multiply the slopes' prior SDs by a half-normal factor
 
+  // A run of the cut posterior is given the mean risk, and reports only a rough intercept.
+  int<lower=0, upper=1> pinned;
+  real<lower=0, upper=1> prevalence;
+  vector<lower=0>[pinned * N] people_share;
+
   int<lower=0> G;                       // sets of random intercepts
   int<lower=0> J;                       // their levels, all together
   array[G, N] int<lower=1, upper=J> level;
@@ -80,7 +94,7 @@ data {
 
   // The rest describes the sampler's coordinates alone.
   vector[K + free_fp + free_fn] mode;
-  matrix[K + free_fp + free_fn, K + free_fp + free_fn] whitener;
+  matrix[K + free_fp + free_fn, K + free_fp + free_fn - pinned] whitener;
   real ridge_offset;
   real<lower=0> scale_guess;
   vector<lower=0, upper=1>[K] follows_scale; // 1 where the prior dominates a slope, 0 where data do
@@ -91,7 +105,7 @@ data {
   matrix[K, J] shear;                   // how the coefficients offset the random intercepts
 }
 parameters {
-  vector[K + free_fp + free_fn] z;
+  vector[K + free_fp + free_fn - pinned] z;
   vector<lower=0>[learn_scale] slope_scale;
   vector<lower=0>[G] spread;
   vector[J] level_z;
@@ -156,6 +170,10 @@ model {
     for (g in 1:G) {
       eta += effect[level[g]];
     }
+  }
+
+  if (pinned) {
+    eta += shift_to_prevalence(eta, people_share, prevalence);
   }
 
   // Test results. Counts are real, as fractional weights need, so the binomial is written out.

@@ -131,4 +131,18 @@ def test_nlsy_with_the_rate_that_liu_finds(real):
     X, y = nlsy.drop(columns="marijuana"), nlsy["marijuana"]
     table = compare(X, y, sensitivity=0.805, specificity=1, random_state=0).prevalence_table()
     assert_allclose(table["estimate"], 0.2516, atol=0.002)
-    assert (table["note"] == "").all()
+    assert (table["note"].drop("Liu") == "").all()
+    assert "may be curvature" in table.loc["Liu", "note"]
+
+
+def test_the_crude_row_is_rogan_gladen_and_the_output_says_so():
+    X, y = np.arange(260.0)[:, None], np.isin(np.arange(260), [40, 130, 220])
+    options = {"sensitivity": 1, "specificity": 1, "models": ["STD"]}
+    result = compare(X, y, **options)
+    assert result.estimates["Crude"].estimate == pytest.approx(3 / 260)
+    for shown in (str(result), result._repr_html_()):
+        assert "Crude: the share who tested positive, corrected by Rogan–Gladen" in shown
+        assert "STD: logistic regression of the test result" in shown
+    published = compare(X, y, **options, preset="published")
+    assert published.estimates["Crude"].estimate == pytest.approx(0.0187, abs=5e-5)
+    assert "Crude: the centre of Lang's interval" in str(published)

@@ -9,6 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from scipy import stats
+from sklearn.base import clone
 from synthetic import SE, SP, STATED, build, near, survey, true_prevalence
 
 from misclass import (
@@ -17,6 +18,7 @@ from misclass import (
     Beta,
     Estimate,
     MisclassLogit,
+    NewmanPrior,
     StandardRGLogit,
     Validation,
     WeakIdentificationWarning,
@@ -103,6 +105,7 @@ def test_a_huge_validation_study_is_known_accuracy(cls):
 
 
 @pytest.mark.parametrize("cls", [MisclassLogit, BayesMisclassLogit])
+@pytest.mark.filterwarnings("ignore::misclass.FitWarning")  # the wrong rate bends the curve too
 def test_a_rate_dragged_from_its_prior_is_reported(cls):
     X, y, _ = survey(20_000, beta=np.array([-12, 0.2, 0.5]), sp=0.9)
     with pytest.warns(AccuracyConflictWarning, match="specificity at 0.9.*conflict with its prior"):
@@ -131,9 +134,11 @@ def test_a_vague_prior_is_no_conflict(cls):
 def test_a_regression_of_the_wrong_shape_drags_the_specificity(cohort):
     """The cohort's test results are logistic, so its true status is not."""
     model = build(BayesMisclassLogit, sensitivity=0.964, specificity=Validation(487, 500))
+    X, y = cohort[["age", "sex", "group"]], cohort["syphilis"]
     with pytest.warns(AccuracyConflictWarning, match="conflict with its prior"):
-        model.fit(cohort[["age", "sex", "group"]], cohort["syphilis"])
-    assert model.marginal_prevalence().lower > (cohort["syphilis"].mean() - 0.026) / 0.938
+        joint = clone(model).set_params(prior=NewmanPrior(cut=False)).fit(X, y)
+    crude = (y.mean() - 0.026) / 0.938
+    assert model.fit(X, y).marginal_prevalence().lower < joint.marginal_prevalence().lower > crude
 
 
 def test_profile_limits_allow_for_a_lucky_validation():
@@ -144,9 +149,12 @@ def test_profile_limits_allow_for_a_lucky_validation():
 
 
 @pytest.mark.filterwarnings("ignore::misclass.SeparationWarning")
-@pytest.mark.parametrize("cls", [MisclassLogit, BayesMisclassLogit])
-def test_many_terms_on_few_true_cases_warn(cls):
+@pytest.mark.parametrize(
+    ("cls", "options"),
+    [(MisclassLogit, {}), (BayesMisclassLogit, {"prior": NewmanPrior(cut=False)})],
+)
+def test_many_terms_on_few_true_cases_warn(cls, options):
     """60 positives in 3,000, half of them false, are worth 30² / 60 cases."""
     cells = pd.DataFrame({"site": list("abcdefghijkl")})
     with pytest.warns(WeakIdentificationWarning, match="about 15 cases, too few for 12 terms"):
-        build(cls, specificity=0.99).fit(cells, [5] * 12, trials=[250] * 12)
+        build(cls, specificity=0.99, **options).fit(cells, [5] * 12, trials=[250] * 12)

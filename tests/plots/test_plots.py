@@ -131,3 +131,19 @@ def test_without_an_axes_one_is_made_or_the_extra_is_named(result, monkeypatch):
     monkeypatch.setitem(sys.modules, "matplotlib", None)
     with pytest.raises(ImportError, match="`plots` extra"):
         plots.prevalence_forest(result)
+
+
+@pytest.mark.parametrize(
+    ("kind", "row", "scale", "words"),
+    [
+        ("ratio", [46.898, 9.5, np.inf], "log", "46.9 (9.50 to ∞)"),
+        ("difference", [-0.042, -0.101, 0.013], "linear", "-4.2 (-10.1 to +1.3)"),
+    ],
+)
+def test_a_contrast_gets_its_own_axis(kind, row, scale, words):
+    table = pd.DataFrame([row], columns=["estimate", "lower", "upper"], index=["Male"])
+    ax = plots.prevalence_forest(table.rename_axis(columns=f"{kind} vs Female"))
+    assert ax.get_xlabel().startswith(f"Prevalence {kind} vs Female")
+    assert (ax.get_xscale(), ax.texts[0].get_text()) == (scale, words)
+    left, right = ax.get_xlim()
+    assert left < min(row[1], 1) and right > (kind == "ratio")

@@ -118,7 +118,7 @@ def refuse_identifier(name: str, levels: int, people: float) -> None:
 
 
 def _check_text(label: str, levels: list[Any]) -> None:
-    """Catch numbers stored as text, and one level spelt in two ways."""
+    """Catch numbers stored as text."""
     text = pd.Series([str(level).strip().replace(",", ".") for level in levels], dtype=object)
     numeric = pd.to_numeric(text, errors="coerce").notna().to_numpy()
     if numeric.sum() > 12 and numeric.mean() > 0.8:
@@ -128,6 +128,11 @@ def _check_text(label: str, levels: list[Any]) -> None:
             f"{label} holds numbers stored as text{mixed}. Convert it with pandas.to_numeric; if "
             "the values are codes, use .astype('category')."
         )
+    check_spelling(label, levels)
+
+
+def check_spelling(label: str, levels: Sequence[Any]) -> None:
+    """Catch blank levels, and one level spelt in two ways."""
     if len(levels) > MAX_DESIGN_COLUMNS:
         return
     if blank := [level for level in levels if not str(level).strip()]:
@@ -137,9 +142,10 @@ def _check_text(label: str, levels: list[Any]) -> None:
         )
     keys = pd.Series([label_key(level) for level in levels], dtype=object)
     if (twins := keys.duplicated(keep=False)).any():
+        alike = [level for level, twin in zip(levels, twins, strict=True) if twin]
         warn(
             f"{label} has levels that differ only in case, accents or spacing: "
-            f"{listing(levels[i] for i in np.flatnonzero(twins))}. They are fitted as separate "
+            f"{listing(alike)}. They are fitted as separate "
             "levels; spell them alike to merge them.",
             MisclassWarning,
         )

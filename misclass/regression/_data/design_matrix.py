@@ -14,6 +14,7 @@ from misclass.exceptions import WeakIdentificationWarning
 from misclass.regression._data.columns import Column
 from misclass.regression._data.formula import FormulaTerms, level_term
 from misclass.regression._data.frames import refuse_wide_design
+from misclass.regression._data.terms import Term
 
 # A term is redundant when earlier ones leave less than this share of its variance.
 _COLLINEAR = 1e-11
@@ -45,6 +46,18 @@ class MainEffects:
                 matrix[term] = value == code
                 term += 1
         return matrix
+
+    @property
+    def structure(self) -> list[Term]:
+        terms, start = [], 1
+        for position, column in enumerate(self.columns):
+            own = frozenset([position])
+            width = len(column.levels) - 1 if column.levels else 1
+            terms.append(
+                Term(range(start, start + width), own, own if column.levels else frozenset())
+            )
+            start += width
+        return terms
 
     def reference(self, name: str) -> None:
         return None
@@ -112,6 +125,14 @@ class Design:
         transform = np.diag(1 / self.scale[self.kept])
         transform[0] -= (self.centre / self.scale)[self.kept]
         return transform
+
+    @property
+    def in_kept(self) -> Floats:
+        """Every scaled design column, dropped or not, as a combination of the kept ones."""
+        combinations = np.zeros((len(self.names), len(self.kept)))
+        combinations[self.kept] = np.eye(len(self.kept))
+        combinations[self.dropped] = self.aliases
+        return combinations
 
     def matrix(self, values: Floats, *, strict: bool) -> Floats:
         """Scaled rows. ``strict`` refuses, rather than warns of, rows that the fit cannot reach."""

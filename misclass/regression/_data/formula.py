@@ -16,6 +16,7 @@ from misclass._core.arrays import Floats
 from misclass._core.messages import listing, spell, suggestion
 from misclass.regression._data.columns import Column, refuse_identifier
 from misclass.regression._data.frames import refuse_wide_design
+from misclass.regression._data.terms import Term
 
 # Spline knots and the like are learnt from at most this many people.
 _STATE_ROWS = 1_000_000
@@ -132,6 +133,20 @@ class FormulaTerms:
                     whole_factor = rf"(?:^|(?<=:)){re.escape(old)}(?=$|:)"
                     names = [new.join(re.split(whole_factor, name)) for name in names]
         return [name.replace("`", "") for name in names]
+
+    @property
+    def structure(self) -> list[Term]:
+        """Every term but the intercept."""
+        names = [column.name for column in self.columns]
+        terms = []
+        for term, indices in self.spec.term_indices.items():
+            read = {names.index(name) for f in term.factors for name in _variables(f, names)}
+            coded = {coded_column(factor.expr) for factor in term.factors}
+            categories = {j for j in read if self.columns[j].levels or names[j] in coded}
+            if read and indices:
+                columns = range(indices[0], indices[-1] + 1)
+                terms.append(Term(columns, frozenset(read), frozenset(categories)))
+        return terms
 
     def reference(self, name: str) -> Any:
         """The reference level that the formula gives a column, if it gives one."""

@@ -7,7 +7,7 @@ import pandas as pd
 from numpy.typing import NDArray
 from sklearn.exceptions import DataConversionWarning
 
-from misclass._core.arrays import Floats
+from misclass._core.arrays import Floats, Integers
 from misclass._core.labels import ZERO_ONE, Labels, read_results, refuse_one_class
 from misclass._core.messages import spell
 from misclass._core.notices import warn
@@ -39,10 +39,12 @@ def read_counts(y: pd.Series, trials: pd.Series) -> Floats:
     return np.stack([negatives, positives])
 
 
-def read_outcome(y: pd.Series, per_row: PerRow, pos_label: Any) -> tuple[Labels, Floats]:
+def read_outcome(
+    y: pd.Series, per_row: PerRow, pos_label: Any, both_results: bool
+) -> tuple[Labels, Floats]:
     """The labels, and the people in each (cell, row)."""
     if per_row.trials is None:
-        labels, positive = read_results(spell("y"), y, pos_label)
+        labels, positive = read_results(spell("y"), y, pos_label, both_results=both_results)
         cells = _cells(labels, positive, per_row.verified)
     elif pos_label not in (None, 1):
         raise ValueError("With trials, y counts the positives, so pos_label must be None.")
@@ -87,3 +89,32 @@ def require_both_results(cells: Floats, present: NDArray[np.bool_], size: float)
         refuse_one_class(spell("y"), False, f"none among {size:,.0f} people")
     if not negatives.any(where=present):
         refuse_one_class(spell("y"), True, f"none among {size:,.0f} people")
+
+
+def warn_if_sampling_weights(repeats: Floats, cells: Floats, pattern: Integers) -> None:
+    """Tell large sampling weights from the counts of a frequency table.
+
+    A table gives a pattern one row for each result. Or, if the model leaves out some of its
+    columns, it still gives the commoner result the larger counts.
+    """
+    cell, row = np.nonzero(cells)
+    weight, positive = repeats[row], cell % 2 == 1
+    large = len(row) >= 30 and weight.mean() >= 10 and weight.sum() >= 10_000
+    if not large or (repeats != np.round(repeats)).any():
+        return
+    if positive.any() and not positive.all():
+        means = weight[positive].mean(), weight[~positive].mean()
+        paired = abs(positive.mean() - 0.5) < 0.05
+        if max(means) > (1.25 if paired else 3) * min(means):
+            return
+    occupied = len(np.unique(pattern[row] * len(cells) + cell))
+    with_both = np.isin(pattern[row], pattern[row[positive]])
+    with_both &= np.isin(pattern[row], pattern[row[~positive]])
+    if len(row) <= 1.05 * occupied and weight @ with_both >= weight.sum() / 2:
+        return
+    warn(
+        f"sample_weight makes {len(np.unique(row)):,} rows count as {cells.sum():,.0f} people "
+        "tested, and looks like sampling weights. Those belong in survey_weight; here they make "
+        "every interval far too narrow. If they are counts, give positives as y, with trials.",
+        MisclassWarning,
+    )

@@ -1,10 +1,12 @@
 """The arguments of a fit that hold one value for each row of X."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, fields
-from typing import Any
+from dataclasses import dataclass, fields, replace
+from typing import Any, get_args
 
+from misclass._core.checks import check_option
 from misclass._core.rows import aligned
+from misclass.regression._data.survey_design import LonelyClusters
 
 
 @dataclass(frozen=True)
@@ -17,15 +19,24 @@ class PerRow:
     strata: Any = None
     cluster: Any = None
     verified: Any = None
+    # No column itself, but it says how strata and cluster are read.
+    lonely_clusters: LonelyClusters = "error"
+
+    def __post_init__(self) -> None:
+        check_option("lonely_clusters", self.lonely_clusters, get_args(LonelyClusters))
 
     @classmethod
     def among(cls, arguments: Mapping[str, Any]) -> "PerRow":
         """Pick them from all the arguments of a call, such as ``locals()``."""
-        return cls(**{field.name: arguments[field.name] for field in fields(cls)})
+        return cls(**{f.name: arguments[f.name] for f in fields(cls) if f.name in arguments})
 
     @property
     def given(self) -> dict[str, Any]:
-        return {name: values for name, values in vars(self).items() if values is not None}
+        """Those that differ from their defaults."""
+        given = {name: values for name, values in vars(self).items() if values is not None}
+        if self.lonely_clusters == "error":
+            del given["lonely_clusters"]
+        return given
 
     @property
     def has_design(self) -> bool:
@@ -33,4 +44,6 @@ class PerRow:
 
     def aligned_with(self, X: Any, length: int) -> "PerRow":
         """As Series, checked against the rows of ``X``."""
-        return PerRow(**{name: aligned(name, v, X, length) for name, v in self.given.items()})
+        columns = [name for name in self.given if name != "lonely_clusters"]
+        series = {name: aligned(name, getattr(self, name), X, length) for name in columns}
+        return replace(self, **series)

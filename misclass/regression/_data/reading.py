@@ -20,7 +20,12 @@ from misclass.regression._data.frames import (
     refuse_wide_design,
     require_columns,
 )
-from misclass.regression._data.outcome import outcome_series, read_outcome, require_both_results
+from misclass.regression._data.outcome import (
+    outcome_series,
+    read_outcome,
+    require_both_results,
+    warn_if_sampling_weights,
+)
 from misclass.regression._data.patterns import collapse
 from misclass.regression._data.per_row import PerRow
 from misclass.regression._data.sample import Sample
@@ -34,6 +39,8 @@ class Encoding:
     formula: str | None
     pos_label: Any
     random_effects: tuple[str, ...] = ()
+    # A regression needs positives and negatives; a plain proportion does not.
+    both_results: bool = True
 
 
 def read_sample(X: Any, y: Any, per_row: PerRow, encoding: Encoding) -> Sample:
@@ -43,14 +50,21 @@ def read_sample(X: Any, y: Any, per_row: PerRow, encoding: Encoding) -> Sample:
     if per_row.survey_weight is not None:
         weight = weights_of("survey_weight", per_row.survey_weight)
         results = _fill_idle_rows(results, weight, counts=per_row.trials is not None)
-    labels, cells = read_outcome(results, per_row, encoding.pos_label)
+    labels, cells = read_outcome(results, per_row, encoding.pos_label, encoding.both_results)
     present, size = _who_counts(cells, weight)
-    require_both_results(cells, present, size)
+    if encoding.both_results:
+        require_both_results(cells, present, size)
+    elif not present.any():
+        raise ValueError("Nobody was tested: trials or the weight is zero in every row.")
 
     groups = encoding.random_effects
     parsed, fixed = _choose_columns(frame, encoding.formula, groups)
     columns, values, pattern = _read_patterns(frame, fixed, groups, present, size)
-    survey = None
+    if per_row.sample_weight is not None:
+        warn_if_sampling_weights(per_row.sample_weight.to_numpy(float), cells, pattern)
+    survey, rows = None, None
+    if any(w is not None for w in (weight, per_row.sample_weight, per_row.trials)):
+        rows = np.bincount(pattern, present, values.shape[1])
     if per_row.has_design:
         weight = _with_mean_one(weight, cells, size)
         survey = _read_design(cells, pattern, values.shape[1], weight, per_row)
@@ -59,9 +73,18 @@ def read_sample(X: Any, y: Any, per_row: PerRow, encoding: Encoding) -> Sample:
     del pattern  # As long as the table, and the design matrix needs the room.
     people = counts.sum(axis=0)
     design, matrix = Design.learn(parsed, columns[: len(fixed)], values[: len(fixed)], people)
-    features = tuple(frame.columns)
     return Sample(
-        labels, columns, values, design, matrix, counts, people, survey, features, has_names(X)
+        labels=labels,
+        columns=columns,
+        values=values,
+        design=design,
+        matrix=matrix,
+        counts=counts,
+        people=people,
+        survey=survey,
+        features=tuple(frame.columns),
+        named=has_names(X),
+        rows=rows,
     )
 
 
@@ -140,7 +163,13 @@ def _read_design(
     cell, row = np.nonzero(cells)
     position = cell * patterns + pattern[row]
     return SurveyDesign.build(
-        row, position, cells[cell, row], weight[row], per_row.strata, per_row.cluster
+        row,
+        position,
+        cells[cell, row],
+        weight[row],
+        per_row.strata,
+        per_row.cluster,
+        per_row.lonely_clusters,
     )
 
 

@@ -1,6 +1,9 @@
 """The fitted data, in the form that the numerics use."""
 
 from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
 
 from misclass._core.arrays import Floats
 from misclass._core.labels import Labels
@@ -29,6 +32,8 @@ class Sample:
     # Every column of X, used or not, and whether the caller named them.
     features: tuple[str, ...]
     named: bool
+    # The rows of X behind each pattern, if they had weights or trials.
+    rows: Floats | None
 
     @property
     def size(self) -> float:
@@ -49,6 +54,19 @@ class Sample:
     @property
     def group_columns(self) -> tuple[Column, ...]:
         return self.columns[len(self.design.terms.columns) :]
+
+    @cached_property
+    def sampled_set(self) -> int | None:
+        """Which set of random intercepts, if any, has the design's clusters as its levels."""
+        if self.survey is None or not self.survey.clustered:
+            return None
+        survey = self.survey
+        for which, codes in enumerate(self.split(self.values)[1]):
+            level = codes[survey.position % len(codes)]
+            pairs = np.unique(level * len(survey.copies) + survey.unit)
+            if len(pairs) == len(survey.copies) == len(self.group_columns[which].levels):
+                return which
+        return None
 
     def split(self, values: Floats) -> tuple[Floats, Floats]:
         """The covariates of the design, and the codes of the random effects."""

@@ -1,13 +1,16 @@
 """Linearised variances under a stratified, clustered, weighted design."""
 
 from dataclasses import dataclass, replace
+from typing import Literal
 
 import numpy as np
 import pandas as pd
 
 from misclass._core.arrays import Floats, Integers
-from misclass._core.messages import listing
+from misclass._core.messages import listing, setting
 from misclass._core.rows import refuse_missing
+
+LonelyClusters = Literal["error", "certainty", "center"]
 
 
 @dataclass(frozen=True)
@@ -17,16 +20,18 @@ class SurveyDesign:
     Units are taken as drawn with replacement within strata.
     """
 
-    # Per entry: its position in the flattened (cell, pattern) table, its unit, and its weight.
+    # Per entry: its position in the flattened (cell, pattern) table, its unit, its people, and
+    # the weight of each of them.
     position: Integers
     unit: Integers
+    people: Floats
     weight: Floats
-    # Per entry, its sum of squared weights; None when people were sampled one by one.
-    squares: Floats | None
+    clustered: bool
     # Per unit: its stratum, and how many identical units it stands for.
     stratum: Integers
     copies: Floats
     df: float
+    lonely_clusters: LonelyClusters
 
     @classmethod
     def build(
@@ -37,32 +42,34 @@ class SurveyDesign:
         weight: Floats,
         strata: pd.Series | None,
         cluster: pd.Series | None,
+        lonely_clusters: LonelyClusters,
     ) -> "SurveyDesign":
-        """``row`` is each entry's row in ``strata`` and ``cluster``; ``weight`` is per person."""
+        """``row`` is each entry's row in ``strata`` and ``cluster``."""
         stratum, names = np.zeros(len(row), dtype=np.intp), None
         if strata is not None:
             stratum, names = _codes("strata", strata, row)
         if cluster is None:
-            unit, copies, squares = np.arange(len(row)), people, None
+            unit, copies = np.arange(len(row)), people
         else:
             # Clusters are often numbered within their stratum.
             codes, labels = _codes("cluster", cluster, row)
             unit, keys = pd.factorize(stratum * len(labels) + codes)
-            squares = people * weight**2
-            stratum, copies, weight = keys // len(labels), np.ones(len(keys)), weight * people
-        units = np.bincount(stratum, copies)
-        if (lonely := units < 2).any():
-            where = "The sample" if names is None else f"Stratum {listing(names[lonely])}"
-            what = "person" if cluster is None else "cluster"
-            raise ValueError(
-                f"{where} has only one {what}, so its variance cannot be estimated. Merge it with "
-                "a similar stratum. To analyse a subgroup, keep every row and give the others a "
-                "survey_weight of 0."
-            )
+            stratum, copies = keys // len(labels), np.ones(len(keys))
+        clustered = cluster is not None
+        _check_lonely(np.bincount(stratum, copies) < 2, names, clustered, lonely_clusters)
         # As in a domain analysis, only units that hold someone count as degrees of freedom.
         inhabited = np.bincount(stratum, copies * (np.bincount(unit, weight) > 0))
         df = max(float(inhabited.sum() - (inhabited > 0).sum()), 1.0)
-        return cls(position, unit, weight, squares, stratum, copies, df)
+        return cls(position, unit, people, weight, clustered, stratum, copies, df, lonely_clusters)
+
+    def summed_weights(self, patterns: int, power: int) -> Floats:
+        """The sum of a power of the weights, over the people of each pattern."""
+        return np.bincount(self.position % patterns, self.people * self.weight**power, patterns)
+
+    def unweighted(self, shape: tuple[int, ...]) -> Floats:
+        """The people of some weight in each (cell, pattern)."""
+        people = self.people * (self.weight > 0)
+        return np.bincount(self.position, people, int(np.prod(shape))).reshape(shape)
 
     def by_result(self, patterns: int) -> "SurveyDesign":
         """The same design over a table of negatives and positives, verified or not."""
@@ -73,9 +80,10 @@ class SurveyDesign:
 
         ``variance`` is what one person of each pattern adds. The count is Satterthwaite's.
         """
-        if self.squares is None:
+        if not self.clustered:
             return None
-        parts = np.bincount(self.unit, self.squares * variance[self.position % len(variance)])
+        squares = self.people * self.weight**2
+        parts = np.bincount(self.unit, squares * variance[self.position % len(variance)])
         if not parts.any():
             return None
         clusters = float(1 / np.square(parts / parts.sum()).sum())
@@ -86,10 +94,39 @@ class SurveyDesign:
 
         ``influence`` has shape (cells, patterns): what one unit of weight adds to an estimate.
         """
-        totals: Floats = np.bincount(self.unit, self.weight * influence.ravel()[self.position])
+        weight = self.weight * self.people if self.clustered else self.weight
+        totals: Floats = np.bincount(self.unit, weight * influence.ravel()[self.position])
         units = np.bincount(self.stratum, self.copies)
-        totals -= (np.bincount(self.stratum, self.copies * totals) / units)[self.stratum]
-        return totals * np.sqrt(self.copies * (units / (units - 1))[self.stratum])
+        means = np.bincount(self.stratum, self.copies * totals) / units
+        lonely = units < 2
+        if self.lonely_clusters == "center":
+            means[lonely] = self.copies @ totals / units.sum()
+        totals -= means[self.stratum]
+        inflation = np.divide(units, units - 1, out=np.ones(len(units)), where=~lonely)
+        return totals * np.sqrt(self.copies * inflation[self.stratum])
+
+
+def _check_lonely(
+    lonely: Floats, names: pd.Index | None, clustered: bool, treatment: LonelyClusters
+) -> None:
+    what = "cluster" if clustered else "person"
+    subgroup = "To analyse a subgroup, keep every row and give the others a survey_weight of 0."
+    if lonely.all() and (names is None or len(names) == 1):
+        raise ValueError(
+            f"The sample has only one {what}, so its variance cannot be estimated. {subgroup}"
+        )
+    if lonely.all():
+        raise ValueError(
+            f"Every stratum has only one {what}, so no variance can be estimated within strata. "
+            "Check that strata and cluster are different columns, or leave out strata."
+        )
+    if lonely.any() and treatment == "error":
+        assert names is not None
+        raise ValueError(
+            f"Stratum {listing(names[lonely])} has only one {what}, so its variance cannot be "
+            f"estimated. Set {setting('lonely_clusters', 'center')} to measure it from the "
+            f"overall mean, or 'certainty' if it was sure to be sampled. {subgroup}"
+        )
 
 
 def _codes(name: str, series: pd.Series, row: Integers) -> tuple[Integers, pd.Index]:

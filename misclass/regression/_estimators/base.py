@@ -26,10 +26,17 @@ from misclass.regression._data.patterns import collapse
 from misclass.regression._data.per_row import PerRow
 from misclass.regression._data.reading import Encoding, read_sample
 from misclass.regression._data.sample import Sample
+from misclass.regression._data.survey_design import LonelyClusters
 from misclass.regression._inference.calibration import observed_vs_fitted
 from misclass.regression._inference.description import DataDescription
-from misclass.regression._inference.protocol import ContrastKind, Inference
+from misclass.regression._inference.fit_check import FitCheck
+from misclass.regression._inference.fit_warnings import warn_of_misfit
+from misclass.regression._inference.link_check import LinkCheck, warn_of_clipped_risks
+from misclass.regression._inference.protocol import Chances, ContrastKind, Inference
+from misclass.regression._inference.requests import Requests
 from misclass.regression._inference.targets import Target
+
+_FITTED = ("_sample", "_inference", "_check", "_link")
 
 
 class Estimator(Versioned, ClassifierMixin, BaseEstimator, ABC):
@@ -39,6 +46,7 @@ class Estimator(Versioned, ClassifierMixin, BaseEstimator, ABC):
     pos_label: Any
 
     odds_ratios_describe: ClassVar[Literal["true status", "test result"]]
+    _check: FitCheck
 
     @property
     def _corrects_afterwards(self) -> bool:
@@ -50,11 +58,14 @@ class Estimator(Versioned, ClassifierMixin, BaseEstimator, ABC):
 
     @abstractmethod
     def _infer(self, sample: Sample) -> Inference:
-        """Fit, warn, and set the attributes that are particular to the estimator."""
+        """Fit, warn, and set ``_check`` and the attributes that are particular to the estimator."""
 
     def _refusals(self) -> dict[str, str]:
         """The per-row arguments of fit that the model cannot honour, each with its remedy."""
         return {}
+
+    def _link_check(self) -> LinkCheck | None:
+        return None
 
     def _encoding(self) -> Encoding:
         return Encoding(self.formula, self.pos_label)
@@ -70,6 +81,7 @@ class Estimator(Versioned, ClassifierMixin, BaseEstimator, ABC):
         strata: ArrayLike | None = None,
         cluster: ArrayLike | None = None,
         verified: ArrayLike | None = None,
+        lonely_clusters: LonelyClusters = "error",
     ) -> Self:
         """Fit the model.
 
@@ -84,10 +96,14 @@ class Estimator(Versioned, ClassifierMixin, BaseEstimator, ABC):
         trials : array of shape (n_rows,), optional
             People tested in each row.
         survey_weight, strata, cluster : arrays of shape (n_rows,), optional
-            A survey design, in any combination. Likelihood estimators only.
+            A survey design, in any combination. The Bayesian estimators take only ``cluster``,
+            which says that the levels of one of their ``random_effects`` are a sample.
         verified : array of shape (n_rows,), optional
             The true status, missing where it was not checked. ``MisclassLogit`` and
             ``BayesMisclassLogit`` only.
+        lonely_clusters : {"error", "certainty", "center"}, default "error"
+            For a stratum with one cluster: ``"certainty"`` adds no variance for it, and
+            ``"center"`` measures it from the overall mean, as R's ``"adjust"`` does.
 
         Returns
         -------
@@ -99,7 +115,7 @@ class Estimator(Versioned, ClassifierMixin, BaseEstimator, ABC):
 
     def _prepare(self, per_row: PerRow) -> None:
         """Forget any earlier fit, so that one that fails leaves none, and refuse bad arguments."""
-        for name in [n for n in vars(self) if n.endswith("_") or n in ("_sample", "_inference")]:
+        for name in [n for n in vars(self) if n.endswith("_") or n in _FITTED]:
             delattr(self, name)
         self._check_parameters()
         for name, remedy in self._refusals().items():
@@ -108,6 +124,9 @@ class Estimator(Versioned, ClassifierMixin, BaseEstimator, ABC):
 
     def _fit_sample(self, sample: Sample) -> Self:
         inference = self._infer(sample)
+        self._link = self._link_check()
+        if not self._corrects_afterwards:
+            warn_of_misfit(self._check, "the odds ratios and the prevalence")
         design = sample.design
         coefficients = np.zeros(len(design.names))
         coefficients[design.kept] = design.to_units @ inference.coefficient_means()
@@ -123,25 +142,25 @@ class Estimator(Versioned, ClassifierMixin, BaseEstimator, ABC):
 
     def predict(self, X: Any) -> NDArray[Any]:
         """The more probable true status of each row, as a label of ``classes_``."""
-        is_case = self._probabilities(X)[0] > 0.5
+        is_case = self._probabilities(X).case > 0.5
         return self.classes_[is_case.astype(np.intp)]
 
     def predict_proba(self, X: Any) -> Floats:
         """The probability of each true status.
 
-        STD and BC correct each row by Rogan–Gladen and keep it within [0, 1], so the mean of
-        these overstates the prevalence. Use ``marginal_prevalence`` for that.
+        STD and BC correct each row by Rogan–Gladen and clip it to [0, 1], with a warning. So the
+        mean of these overstates the prevalence; use ``marginal_prevalence`` for that.
 
         Returns
         -------
         ndarray of shape (n_rows, 2)
             Columns follow ``classes_``: negative, then positive.
         """
-        return _both_classes(self._probabilities(X)[0])
+        return _both_classes(self._probabilities(X, of_risk=True).case)
 
     def predict_observed_proba(self, X: Any) -> Floats:
         """The probability of each test result, with shape (n_rows, 2): negative, then positive."""
-        return _both_classes(self._probabilities(X)[1])
+        return _both_classes(self._probabilities(X).positive)
 
     def predict_proba_given_result(self, X: Any, y: ArrayLike) -> Floats:
         """The probability of each true status for people whose test result ``y`` is known.
@@ -151,7 +170,7 @@ class Estimator(Versioned, ClassifierMixin, BaseEstimator, ABC):
         ndarray of shape (n_rows, 2)
             Columns follow ``classes_``: negative, then positive.
         """
-        case, _, true_positive, false_positive = self._probabilities(X)
+        case, _, true_positive, false_positive = self._probabilities(X, of_risk=True)
         if max(self.sensitivity_, self.specificity_) > 1:
             raise ValueError(
                 "A fitted error rate is negative, so Bayes' rule does not apply. Refit with "
@@ -179,6 +198,7 @@ class Estimator(Versioned, ClassifierMixin, BaseEstimator, ABC):
         X : DataFrame, optional
             The population to standardise to, taken as fixed. By default it is the population
             behind the fitted sample, and the interval counts the sampling of its covariates.
+            A random effect whose column the table lacks is averaged over its distribution.
         weights : array or str, optional
             People in each row of ``X``, or the name of the column that holds them.
         at : {"observed", "mean"}, default "observed"
@@ -188,10 +208,8 @@ class Estimator(Versioned, ClassifierMixin, BaseEstimator, ABC):
             Level of the interval.
         """
         check_option("at", at, ("observed", "mean"))
-        level, at_mean = check_level(level), at == "mean"
-        where = " at the mean covariates" if at_mean else ""
-        population = self._target(X, weights).population(at_mean=at_mean, where=where)
-        return self._inference.prevalence(population, level)
+        level = check_level(level)
+        return self._requests(X, weights).overall(at == "mean", level)
 
     def prevalence_by(
         self,
@@ -207,7 +225,8 @@ class Estimator(Versioned, ClassifierMixin, BaseEstimator, ABC):
         Parameters
         ----------
         by : str or list of str
-            Covariates of the model. With ``X``, and unadjusted, any of its columns.
+            Covariates of the model. With ``X``, and unadjusted, also a column that groups one of
+            them, such as age bands. Any other column warns: use ``direct_prevalence`` for it.
         X, weights, level
             As in ``marginal_prevalence``.
         adjusted : bool, default False
@@ -222,9 +241,7 @@ class Estimator(Versioned, ClassifierMixin, BaseEstimator, ABC):
         names = [str(name) for name in by] if isinstance(by, list | tuple) else [str(by)]
         if not names or len(set(names)) < len(names):
             raise ValueError(f"by must name one or more different columns; got {by!r}.")
-        target = self._target(X, weights)
-        split = target.counterfactuals if check_flag("adjusted", adjusted) else target.subgroups
-        estimates = {label: self._inference.prevalence(p, level) for label, p in split(names)}
+        estimates = self._requests(X, weights).by(names, check_flag("adjusted", adjusted), level)
         return _tabulate(estimates, names if len(names) > 1 else names[0])
 
     def contrast(
@@ -250,18 +267,11 @@ class Estimator(Versioned, ClassifierMixin, BaseEstimator, ABC):
         -------
         DataFrame
             A row per other level, with ``estimate``, ``lower``, ``upper`` and ``std_error``.
-            The name of its columns gives the reference.
+            The name of its columns gives the reference. A Bayesian ratio is the posterior median.
         """
         check_option("kind", kind, ("ratio", "difference"))
         level, column = check_level(level), str(column)
-        populations = dict(self._target(X, weights).counterfactuals([column]))
-        chosen = self._sample.design.terms.reference(column)
-        label = next(iter(populations)) if chosen is None else chosen
-        reference = populations.pop(label)
-        estimates = {
-            other: self._inference.contrast(population, reference, kind, level)
-            for other, population in populations.items()
-        }
+        label, estimates = self._requests(X, weights).contrasts(column, kind, level)
         return _tabulate(estimates, column).rename_axis(columns=f"{kind} vs {label}")
 
     def summary(self, *, level: float = 0.95) -> pd.DataFrame:
@@ -300,6 +310,22 @@ class Estimator(Versioned, ClassifierMixin, BaseEstimator, ABC):
             )
         return _tabulate(rows)
 
+    def check_fit(self) -> pd.DataFrame:
+        """Score tests of observed against fitted positives. A small p-value means misfit.
+
+        They hold for grouped counts and under a survey design.
+
+        Returns
+        -------
+        DataFrame
+            ``statistic``, ``df`` and ``p_value``. The row ``overall`` compares up to ten groups by
+            fitted risk. A numeric covariate's row compares groups by its value, and a categorical
+            one's asks whether the other covariates act alike in each level. Where the formula
+            leaves nothing to test, ``df`` is 0 and ``p_value`` is NaN.
+        """
+        check_is_fitted(self)
+        return self._check.table()
+
     def observed_vs_fitted(self, *, bins: int = 10, level: float = 0.95) -> pd.DataFrame:
         """The share who tested positive against the model's expectation.
 
@@ -336,13 +362,22 @@ class Estimator(Versioned, ClassifierMixin, BaseEstimator, ABC):
         check_is_fitted(self)
         return Target.of(self._sample, X, None if X is None else self._frame(X), weights)
 
-    def _probabilities(self, X: Any) -> Floats:
+    def _requests(self, X: Any, weights: Any) -> Requests:
+        target = self._target(X, weights)
+        return Requests(self._inference, target, self._check, self._link)
+
+    def _probabilities(self, X: Any, *, of_risk: bool = False) -> Chances:
+        """``of_risk`` says that the caller reports the risks, and so should hear of clipping."""
         check_is_fitted(self)
         sample = self._sample
         values, pattern = collapse(encode_frame(sample.columns, self._frame(X)))
         fixed, groups = sample.split(values)
         matrix = sample.design.matrix(fixed, strict=False)
-        return self._inference.probabilities(matrix, groups)[:, pattern]
+        distinct = self._inference.probabilities(matrix, groups)
+        if of_risk and self._link is not None:
+            positivity = Chances(*distinct).positive
+            warn_of_clipped_risks(sample, self._link.assay, positivity, values, pattern)
+        return Chances(*distinct[:, pattern])
 
     def __sklearn_is_fitted__(self) -> bool:
         return hasattr(self, "_inference")
@@ -365,6 +400,9 @@ class StatedAccuracy(Estimator):
 
     def _refusals(self) -> dict[str, str]:
         return refuse_verified() if self._corrects_afterwards else {}
+
+    def _link_check(self) -> LinkCheck | None:
+        return LinkCheck(self._check, self._assay()) if self._corrects_afterwards else None
 
 
 def refuse_verified() -> dict[str, str]:

@@ -1,6 +1,7 @@
 """The Bayesian estimators."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any, Literal
 
 import numpy as np
@@ -10,12 +11,15 @@ from sklearn.utils.validation import check_is_fitted
 from misclass._core.arrays import Floats
 from misclass._core.assay import PERFECT, Accuracy
 from misclass._core.checks import check_level, check_option, draw_seed
-from misclass._core.messages import spell
+from misclass._core.messages import listing, spell
 from misclass._core.notices import collect_warnings
 from misclass.estimate import _tabulate
 from misclass.regression._data.reading import Encoding
 from misclass.regression._data.sample import Sample
 from misclass.regression._estimators.base import StatedAccuracy
+from misclass.regression._fitting.cut import Overall, needs_cut
+from misclass.regression._fitting.cut_limits import draw_overall
+from misclass.regression._fitting.cut_runs import sample_cut
 from misclass.regression._fitting.error_rates import Errors
 from misclass.regression._fitting.likelihood import Likelihood
 from misclass.regression._fitting.priors import NewmanPrior, NormalPrior, ScaledPrior
@@ -27,10 +31,10 @@ from misclass.regression._inference.accuracy_conflicts import (
     warn_of_accuracy,
 )
 from misclass.regression._inference.draws import NamedDraws, posterior_of
+from misclass.regression._inference.fit_check import FitCheck
 from misclass.regression._inference.identification import (
     effective_events,
     warn_if_prior_drags,
-    warn_if_too_many_terms,
 )
 from misclass.regression._inference.posterior import Posterior, summarise
 from misclass.regression._inference.prior_simulation import simulate_prior
@@ -79,7 +83,7 @@ class _BayesianEstimator(StatedAccuracy):
             raise TypeError(
                 f"prior must be a NewmanPrior, a NormalPrior or None; got {self.prior!r}."
             )
-        self._sampler_options().settings(seed=0, shape=Shape.SKEWED)
+        self._sampler_options()
 
     def _refusals(self) -> dict[str, str]:
         instead = (
@@ -90,12 +94,10 @@ class _BayesianEstimator(StatedAccuracy):
             "A posterior has no design-based variance. Fit with the design's variables as "
             f"covariates and {instead}"
         )
-        return {
-            "survey_weight": no_design,
-            "strata": no_design,
-            "cluster": f"Name the column in random_effects and {instead}",
-            **super()._refusals(),
-        }
+        refusals = {"survey_weight": no_design, "strata": no_design, **super()._refusals()}
+        if not self._encoding().random_effects:
+            refusals["cluster"] = f"Name that column in random_effects too; or {instead}"
+        return refusals
 
     def _encoding(self) -> Encoding:
         given = () if self.random_effects is None else self.random_effects
@@ -107,42 +109,76 @@ class _BayesianEstimator(StatedAccuracy):
     def _sampler_options(self) -> SamplerOptions:
         return SamplerOptions(
             self.chains, self.draws, self.warmup, self.target_accept, self.backend, self.progress
-        )
+        ).checked()
 
     def _infer(self, sample: Sample) -> Posterior:
-        assay, prior = self._assay(), self.prior or NewmanPrior()
+        assay, options = self._assay(), self._sampler_options()
         refuse_impossible_verification(sample, assay)
+        if sample.survey is not None and sample.sampled_set is None:
+            raise ValueError(
+                "cluster must group the rows as one of the random_effects does "
+                f"({listing(self._encoding().random_effects)}). Add the clusters to X as a column, "
+                "and name it there."
+            )
         correction = assay if self._corrects_afterwards else None
         errors = Errors.of(PERFECT if correction else assay, bayesian=True)
-        likelihood = Likelihood(sample.matrix, sample.counts, errors)
-        if isinstance(prior, NewmanPrior):
-            prior = prior._resolved(likelihood.n_terms, errors.free_false_positive)
-        scaled = prior._scaled(sample.design, sample.matrix)
-        data, mode = stan_data(sample, likelihood, scaled, prior.random_effect_scale)
         seed = draw_seed(self.random_state)
+        prior, overall = self._choose_prior(sample, errors, options, seed)
+        scaled, spread_scale = prior._scaled(sample), prior.random_effect_scale
 
         def monitored(samples: Samples) -> dict[str, Floats]:
             posterior = posterior_of(sample, samples, correction, seed)
-            return NamedDraws.of(sample, posterior, int(self.chains)).scalars()
+            return NamedDraws.of(sample, posterior, options.chains).scalars()
 
-        shape = _shape(sample, errors, scaled)
-        run = sample_until_healthy(data, self._sampler_options(), shape, seed, monitored)
+        if overall is not None:
+            run = sample_cut(sample, overall, scaled, spread_scale, options, seed, monitored)
+        else:
+            likelihood = Likelihood(sample.matrix, sample.counts, errors)
+            data, mode = stan_data(sample, likelihood, scaled, spread_scale)
+            shape = _shape(sample, errors, scaled)
+            run = sample_until_healthy(data, options, shape, seed, monitored)
         posterior = posterior_of(sample, run.samples, correction, seed)
         self.prior_, self.sampler_, self.diagnostics_ = prior, run.sampler, run.diagnostics
         self._sampler_stats = run.samples.stats
+        effects = tuple(draws.mean(axis=1) for draws in posterior.effects)
+        self._check = FitCheck(sample, Errors.of(PERFECT if correction else assay), None, effects)
         warn_if_unhealthy(run.diagnostics, run.settings)
         if correction:
             warn_if_sample_conflicts(sample, assay)
             return posterior
         beta = posterior.coefficient_means()
         warn_of_accuracy(sample, assay, beta, posterior.rates, posterior.rate_errors)
-        if assay.specificity.known and not scaled.learn_scale:
-            remedy = f"NewmanPrior(learn_scale=True), or {spell('StandardRGLogit')}"
-            warn_if_too_many_terms(sample, posterior.rates, remedy)
-        elif not (scaled.learn_scale or sample.group_columns):
-            at_mode = likelihood.rates(mode.theta).false_positive
-            warn_if_prior_drags(1 - posterior.specificity, at_mode)
+        if overall is None and not scaled.learn_scale:
+            warn_if_prior_drags(sample, assay, posterior, likelihood.rates(mode.theta))
         return posterior
+
+    def _choose_prior(
+        self, sample: Sample, errors: Errors, options: SamplerOptions, seed: int
+    ) -> tuple[NewmanPrior | NormalPrior, Overall | None]:
+        """The prior with every "auto" decided, and the first stage's draws if it is cut."""
+        asked, assay = self.prior or NewmanPrior(), self._assay()
+        if isinstance(asked, NormalPrior):
+            return asked, None
+        if self._corrects_afterwards:  # Its likelihood has no false positives to be pulled to.
+            asked = replace(asked, cut=False)
+        if asked.cut is True and sample.has_verified:
+            raise ValueError(
+                "NewmanPrior(cut=True) cannot use verified rows, which inform the rates through "
+                "the covariates. Leave cut unset."
+            )
+        slopes = len(sample.matrix) - 1
+        prior = asked._resolved(slopes, errors.free_false_positive, needs_cut(sample, assay))
+        if not prior.cut:
+            return prior, None
+        size = options.chains * options.draws
+        if (overall := draw_overall(sample, assay, prior._scaled(sample), size, seed)) is not None:
+            return prior, overall
+        if asked.cut is True:
+            raise ValueError(
+                "The stated accuracy cannot give so few positives, or so many, overall or in some "
+                "group. So NewmanPrior(cut=True) has nothing to draw. Check the accuracy."
+            )
+        return replace(prior, cut=False), None
 
     def prior_and_posterior(
         self, quantity: Literal["prevalence", "sensitivity", "specificity"] = "prevalence"
@@ -153,7 +189,7 @@ class _BayesianEstimator(StatedAccuracy):
         sample, posterior = self._sample, self._inference
         prior = simulate_prior(
             posterior,
-            self.prior_._scaled(sample.design, sample.matrix),
+            self.prior_._scaled(sample),
             self.prior_.random_effect_scale,
             self._assay(),
             len(sample.people),
@@ -196,7 +232,8 @@ class _BayesianEstimator(StatedAccuracy):
         check_is_fitted(self)
         chains = self.sampler_.chains
         named = NamedDraws.of(self._sample, self._inference, chains)
-        prevalence, _ = self._inference.prevalence_draws([self._target(None, None).population()])
+        as_fitted = replace(self._target(None, None).population(), sampled=None)
+        prevalence, _ = self._inference.prevalence_draws([as_fitted])
         return _arviz.to_arviz(
             {**named.variables, "prevalence": np.clip(prevalence, 0, 1).reshape(chains, -1)},
             self._sampler_stats,

@@ -21,7 +21,9 @@ from misclass.regression._inference.accuracy_conflicts import (
     warn_if_sample_conflicts,
     warn_of_accuracy,
 )
+from misclass.regression._inference.curvature import warn_if_curvature_explains
 from misclass.regression._inference.delta_method import Asymptotic
+from misclass.regression._inference.fit_check import FitCheck
 from misclass.regression._inference.identification import (
     is_thin,
     separated_terms,
@@ -58,6 +60,7 @@ class _LikelihoodEstimator(Estimator):
         self.aic_ = deviance + 2 * len(optimum.theta)
         self.bic_ = deviance + float(np.log(sample.size)) * len(optimum.theta)
         self.converged_, self.n_iter_ = optimum.converged, optimum.n_iter
+        self._check = FitCheck(sample, fit.likelihood.errors, optimum.theta)
         if not optimum.converged:
             if rates.min() < 0:
                 remedy = "Simplify the model, or set bounded=True."
@@ -267,5 +270,7 @@ class LiuLogistic(_LikelihoodEstimator):
                 "fit describes a different curve rather than the true status. Set bounded=True.",
                 WeakIdentificationWarning,
             )
+        if not reasons:
+            warn_if_curvature_explains(sample, fit, fits["none"])
         irregular = bool(separated or reasons) or is_thin(full)
         return Profiled(fit, full, tuple(modes), irregular)

@@ -5,12 +5,15 @@ from dataclasses import dataclass, replace
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
+from scipy import linalg
 
 from misclass._core.arrays import Floats
 from misclass._core.checks import check_flag, check_number, check_option, check_positive
 from misclass._core.messages import listing, suggestion
 from misclass._core.pickling import Versioned
 from misclass.regression._data.design_matrix import Design
+from misclass.regression._data.sample import Sample
+from misclass.regression._fitting.shared_variance import slope_covariance, two_valued_gap
 
 # The SD of the standard logistic distribution, under which a probability is uniform.
 _LOGISTIC_SD = np.pi / np.sqrt(3)
@@ -26,6 +29,10 @@ class ScaledPrior(NamedTuple):
     # Multiply the SD of every slope by one half-normal factor.
     learn_scale: bool = False
 
+    def of_slopes(self) -> "ScaledPrior":
+        """Flat in the intercept, for a fit whose prevalence is given."""
+        return self._replace(root=np.vstack([np.zeros(len(self.root)), self.root[1:]]))
+
     def draw(self, size: int, rng: np.random.Generator) -> Floats:
         """Coefficients of shape (terms, size)."""
         if self.uniform_prevalence:
@@ -38,7 +45,7 @@ class ScaledPrior(NamedTuple):
 
 @dataclass(frozen=True, kw_only=True)
 class NewmanPrior(Versioned):
-    """Newman's prior, N(0, π²/(3(p + 1))) on each of p slopes, which keeps risks near uniform.
+    """Newman's prior, which shares out the logistic variance π²/3 to keep risks near uniform.
 
     Parameters
     ----------
@@ -49,15 +56,26 @@ class NewmanPrior(Versioned):
     covariates : {"standardized", "centered", "raw"}, default "standardized"
         The scale on which the prior applies. It was derived for standardised covariates.
     max_indicator_sd : float or None, default 2.5
-        Cap on the prior SD of the log odds ratio of a two-valued term. Without it, standardising
-        a very rare indicator implies an SD above 20.
+        Cap on the prior SD of the log odds ratio of a two-valued term, or between two levels.
+        Without it, standardising a very rare indicator implies an SD above 20.
     random_effect_scale : float, default 1
         Scale of the half-normal prior on the SD of each set of random intercepts.
     learn_scale : bool or "auto", default "auto"
         Multiply the slopes' SDs by one factor with a standard half-normal prior, which leaves
-        their prior variance as it was. ``"auto"`` does so when the specificity is sampled and
-        there are five slopes or more, unless ``intercept="shared"``. There a fixed scale would
-        explain small effects away as false positives, and bias the prevalence downward.
+        their prior variance as it was. ``"auto"`` does so only with ``variance_per="slope"``
+        and the wide intercept, when the specificity is sampled and there are five slopes or more.
+    variance_per : {"auto", "covariate", "slope"}, default "auto"
+        ``"covariate"`` gives each of T terms of the formula a variance of π²/(3(T + 1)), and makes
+        a factor's levels exchangeable. ``"slope"`` gives each of p slopes π²/(3(p + 1)), as
+        published; it pulls every level toward the reference one. ``"auto"`` is ``"covariate"``
+        for standardised covariates and the wide intercept, and ``"slope"`` otherwise.
+    cut : bool or "auto", default "auto"
+        For ``BayesMisclassLogit``. Draw the rates and the overall prevalence as a model without
+        covariates would, less any error rates that the covariates rule out, and then the slopes.
+        ``False`` gives the joint posterior, in
+        which many small effects can be explained away as false positives. ``"auto"`` cuts where
+        that could move the prevalence by half its error, if the variance is per covariate,
+        ``learn_scale`` is unset and nobody was verified.
     """
 
     intercept: Literal["wide", "shared"] = "wide"
@@ -65,40 +83,76 @@ class NewmanPrior(Versioned):
     max_indicator_sd: float | None = 2.5
     random_effect_scale: float = 1.0
     learn_scale: bool | Literal["auto"] = "auto"
+    variance_per: Literal["auto", "covariate", "slope"] = "auto"
+    cut: bool | Literal["auto"] = "auto"
 
     def __post_init__(self) -> None:
-        if self.learn_scale != "auto":
-            check_flag("learn_scale", self.learn_scale)
+        for name in ("learn_scale", "cut"):
+            if (value := getattr(self, name)) != "auto":
+                object.__setattr__(self, name, check_flag(name, value))
+        check_option("variance_per", self.variance_per, ("auto", "covariate", "slope"))
         check_option("intercept", self.intercept, ("wide", "shared"))
         check_option("covariates", self.covariates, ("standardized", "centered", "raw"))
         if self.max_indicator_sd is not None:
             check_positive("max_indicator_sd", self.max_indicator_sd)
         check_positive("random_effect_scale", self.random_effect_scale)
+        if self.variance_per == "covariate" and not self._standard:
+            raise ValueError(
+                "variance_per='covariate' needs intercept='wide' and covariates='standardized'. "
+                "Leave those unset, or use variance_per='slope'."
+            )
+        if self.cut is True and self.intercept != "wide":
+            raise ValueError(
+                "cut=True puts a uniform prior on the prevalence, in place of intercept='shared'. "
+                "Leave one of them unset."
+            )
 
-    def _resolved(self, terms: int, free_specificity: bool) -> "NewmanPrior":
+    @property
+    def _standard(self) -> bool:
+        return self.intercept == "wide" and self.covariates == "standardized"
+
+    def _resolved(self, slopes: int, free_specificity: bool, needs_cut: bool) -> "NewmanPrior":
         """With every "auto" decided."""
-        learn = self.learn_scale
+        variance_per, learn, cut = self.variance_per, self.learn_scale, self.cut
+        if variance_per == "auto":
+            variance_per = "covariate" if self._standard else "slope"
+        if cut == "auto":
+            cut = needs_cut and variance_per == "covariate" and learn == "auto"
         if learn == "auto":
-            learn = self.intercept == "wide" and free_specificity and terms > 5
-        return replace(self, learn_scale=bool(learn) and terms > 1)
+            per_slope = variance_per == "slope" and self.intercept == "wide"
+            learn = per_slope and free_specificity and slopes >= 5 and not cut
+        return replace(
+            self,
+            variance_per=variance_per,
+            learn_scale=learn and slopes > 0,
+            cut=cut and slopes > 0,
+        )
 
-    def _scaled(self, design: Design, matrix: Floats) -> ScaledPrior:
+    def _scaled(self, sample: Sample) -> ScaledPrior:
+        k = len(sample.matrix)
+        if self.variance_per == "covariate":
+            variances, axes = np.linalg.eigh(slope_covariance(sample, self.max_indicator_sd))
+            root = linalg.block_diag(1 / _LOGISTIC_SD, (axes / np.sqrt(variances)) @ axes.T)
+        else:
+            root = self._root_per_slope(sample.design, sample.matrix)
+        uniform_prevalence = self.intercept == "wide" and k == 1
+        return ScaledPrior(np.zeros(k), root, uniform_prevalence, self.learn_scale is True)
+
+    def _root_per_slope(self, design: Design, matrix: Floats) -> Floats:
         k = len(matrix)
         sd = np.full(k, _LOGISTIC_SD / np.sqrt(k))
         if self.covariates != "standardized":
             sd *= design.scale[design.kept]
         if self.max_indicator_sd is not None:
             for j, term in enumerate(matrix[1:], start=1):
-                low, high = term.min(), term.max()
-                if ((term == low) | (term == high)).all():
-                    sd[j] = min(sd[j], self.max_indicator_sd / (high - low))
+                if gap := two_valued_gap(term):
+                    sd[j] = min(sd[j], self.max_indicator_sd / gap)
         if self.intercept == "wide":
             sd[0] = _LOGISTIC_SD
         root = np.diag(1 / sd)
         if self.covariates == "raw":
             root[0] = design.to_units[0] / sd[0]
-        uniform_prevalence = self.intercept == "wide" and k == 1
-        return ScaledPrior(np.zeros(k), root, uniform_prevalence, self.learn_scale is True)
+        return root
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -136,7 +190,8 @@ class NormalPrior(Versioned):
         check_positive("intercept_sd", self.intercept_sd)
         check_positive("random_effect_scale", self.random_effect_scale)
 
-    def _scaled(self, design: Design, matrix: Floats) -> ScaledPrior:
+    def _scaled(self, sample: Sample) -> ScaledPrior:
+        design = sample.design
         slopes = design.names[1:]
         mean = np.r_[self.intercept_mean, _per_term("mean", self.mean, NormalPrior.mean, slopes)]
         sd = np.r_[self.intercept_sd, _per_term("sd", self.sd, NormalPrior.sd, slopes)]

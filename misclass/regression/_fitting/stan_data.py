@@ -20,15 +20,33 @@ from misclass.regression._fitting.error_rates import (
 from misclass.regression._fitting.fisher_scoring import Optimum
 from misclass.regression._fitting.likelihood import Likelihood
 from misclass.regression._fitting.priors import ScaledPrior
-from misclass.regression._fitting.whitening import centre_random_effects, find_mode, whiten
+from misclass.regression._fitting.whitening import (
+    centre_random_effects,
+    find_mode,
+    find_pinned_mode,
+    whiten,
+)
 
 
 def stan_data(
-    sample: Sample, likelihood: Likelihood, prior: ScaledPrior, spread_scale: float
+    sample: Sample,
+    likelihood: Likelihood,
+    prior: ScaledPrior,
+    spread_scale: float,
+    prevalence: float | None = None,
 ) -> tuple[dict[str, Any], Optimum]:
-    """The data, and the posterior mode without random effects."""
+    """The data, and the posterior mode without random effects.
+
+    A ``prevalence`` pins the mean risk, for a run of the cut posterior.
+    """
     errors = likelihood.errors
-    mode, scale, follows_scale = find_mode(likelihood, prior)
+    if prevalence is None:
+        mode, scale, follows_scale = find_mode(likelihood, prior)
+        coordinates = whiten(sample, likelihood, mode)
+    else:
+        mode, whitener = find_pinned_mode(likelihood, prior, sample.people, prevalence)
+        scale, follows_scale = 1.0, np.zeros(likelihood.n_terms)
+        coordinates = {"mode": mode.theta, "whitener": whitener, "ridge_offset": 0.0}
     # Most patterns of a rare disease have no positives, and need one logarithm rather than two.
     order = np.argsort(sample.counts[POSITIVE] == 0, kind="stable")
     counts = np.pad(sample.counts[:, order], ((0, 6 - len(sample.counts)), (0, 0)))
@@ -60,7 +78,10 @@ def stan_data(
         "learn_scale": int(prior.learn_scale),
         "scale_guess": scale,
         "follows_scale": follows_scale,
-        **whiten(sample, likelihood, mode),
+        "pinned": int(prevalence is not None),
+        "prevalence": 0.5 if prevalence is None else prevalence,
+        "people_share": [] if prevalence is None else sample.people[order] / sample.size,
+        **coordinates,
         **random_effects,
         "level": random_effects["level"][:, order],
     }

@@ -42,6 +42,10 @@ class SamplerOptions:
     backend: str
     progress: bool | str
 
+    def checked(self) -> "SamplerOptions":
+        settings = self.settings(0, Shape.SKEWED)
+        return replace(self, chains=settings.chains, draws=settings.draws)
+
     def settings(self, seed: int, shape: Shape) -> Settings:
         """Whitening leaves little to adapt, unless the posterior is curved."""
         curved = shape == Shape.CURVED
@@ -147,7 +151,7 @@ def _inits(data: Mapping[str, Any], settings: Settings) -> dict[str, Floats]:
     """Starts spread more widely than the posterior, so that R-hat can see a stuck chain."""
     rng, chains = np.random.default_rng(settings.seed), settings.chains
     return {
-        "z": rng.uniform(-2, 2, (chains, len(data["mode"]))),
+        "z": rng.uniform(-2, 2, (chains, data["whitener"].shape[1])),
         "slope_scale": data["scale_guess"] * rng.uniform(0.5, 2, (chains, data["learn_scale"])),
         "spread": data["spread_scale"] * rng.uniform(0.1, 1, (chains, data["G"])),
         "level_z": rng.uniform(-1, 1, (chains, data["J"])),

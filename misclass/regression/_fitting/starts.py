@@ -25,7 +25,7 @@ def null_start(likelihood: Likelihood) -> Floats:
     r0, r1 = likelihood.rates(theta)
     apparent = likelihood.counts[1::2].sum() / likelihood.counts.sum()
     prevalence = np.clip((apparent - r0) / (1 - r0 - r1), apparent / 10, 1 - (1 - apparent) / 10)
-    theta[0] = special.logit(prevalence)
+    theta[0] = special.logit(np.clip(prevalence, 1e-12, 1 - 1e-12))
     return theta
 
 

@@ -1,5 +1,6 @@
 """Coordinates in which the posterior is near a standard normal, so that Stan crosses it fast."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -9,7 +10,14 @@ from misclass._core.arrays import Floats
 from misclass.regression._data.sample import (
     Sample,
 )
-from misclass.regression._fitting.fisher_scoring import Optimum, invert, maximise
+from misclass.regression._fitting.cut import shift_to_prevalence
+from misclass.regression._fitting.fisher_scoring import (
+    Evaluation,
+    Optimum,
+    Region,
+    invert,
+    maximise,
+)
 from misclass.regression._fitting.likelihood import Likelihood, risks
 from misclass.regression._fitting.priors import ScaledPrior
 from misclass.regression._fitting.starts import null_start
@@ -59,6 +67,40 @@ def whiten(sample: Sample, likelihood: Likelihood, mode: Optimum) -> dict[str, A
         "whitener": directions * np.sqrt(variances / (1 + variances / 9)),
         "ridge_offset": float(offset),
     }
+
+
+def find_pinned_mode(
+    likelihood: Likelihood, prior: ScaledPrior, people: Floats, prevalence: float
+) -> tuple[Optimum, Floats]:
+    """The mode where the mean risk is ``prevalence``, and a square root of the covariance there.
+
+    The intercept follows from the slopes, so that root has one column fewer than it has rows.
+    """
+    k, share = likelihood.n_terms, people / people.sum()
+    penalised = likelihood.penalised(prior.mean, prior.root.T @ prior.root)
+
+    def with_intercept(slopes: Floats) -> tuple[Floats, Floats]:
+        """All the coefficients, and their Jacobian in the slopes."""
+        eta = slopes @ likelihood.matrix[1:]
+        intercept = shift_to_prevalence(eta, share, prevalence)
+        risk, spared = risks(eta + intercept)
+        gradient = likelihood.matrix @ (share * risk * spared)
+        return np.r_[intercept, slopes], np.vstack([-gradient[1:] / gradient[0], np.eye(k - 1)])
+
+    def objective(slopes: Floats) -> Evaluation | None:
+        beta, jacobian = with_intercept(slopes)
+        if (at := penalised(beta)) is None:
+            return None
+        curvature = jacobian.T @ at.expected @ jacobian
+        return Evaluation(at.value, at.score @ jacobian, curvature, curvature)
+
+    far = np.full(k - 1, np.inf)
+    region = Region(-far, far, lambda _, step: bool(np.abs(step).max() < 1))
+    mode = maximise(objective, np.zeros(k - 1), region, max_iter=30, tol=1e-2)
+    beta, jacobian = with_intercept(mode.theta)
+    variances, directions = np.linalg.eigh(invert(mode.at.expected))
+    root = jacobian @ (directions * np.sqrt(variances))
+    return replace(mode, theta=beta, at=penalised(beta) or mode.at), root
 
 
 def centre_random_effects(

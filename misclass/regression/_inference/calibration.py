@@ -5,14 +5,15 @@ import pandas as pd
 
 from misclass._core.assay import proportion_limits
 from misclass.regression._data.sample import Sample
-from misclass.regression._inference.protocol import Inference
+from misclass.regression._inference.protocol import Chances, Inference
 
 
 def observed_vs_fitted(
     sample: Sample, inference: Inference, bins: int, level: float
 ) -> pd.DataFrame:
     """Observed and fitted positivity in groups of about equal size, by fitted positivity."""
-    fitted = inference.probabilities(sample.matrix, sample.split(sample.values)[1])[1]
+    groups = sample.split(sample.values)[1]
+    fitted = Chances(*inference.probabilities(sample.matrix, groups)).positive
     # Patterns with one fitted value stay together.
     _, rank = np.unique(fitted.round(12), return_inverse=True)
     people = np.bincount(rank, sample.people)

@@ -48,19 +48,43 @@ class Asymptotic:
         k, loading = self.likelihood.n_terms, self.likelihood.errors.loading
         return ErrorRates(*np.sqrt(np.diag(loading @ self.inverse_information[k:, k:] @ loading.T)))
 
+    def weighting_effect(self, gradient: Floats) -> float:
+        """How far the weights alone multiply a quantity's model-based variance.
+
+        For a plain proportion it turns the sum of the weights into Kish's size, (Σw)²/Σw². It
+        uses no residuals, so it holds where the heavy weights happen to have no positives.
+        """
+        if self.survey is None:
+            return 1.0
+        likelihood = self.likelihood
+        p, information = likelihood.person_weights(self.optimum.theta)
+        # The square of what one more positive result would add to the estimate.
+        leverage = self._lever(gradient) ** 2 * information / np.maximum(p * (1 - p), 1e-300)
+        total = leverage @ likelihood.counts.sum(axis=0)
+        squares = self.survey.summed_weights(len(p), power=2)
+        return float(leverage @ squares / total) if total > 0 else 1.0
+
     def reach(
-        self,
-        gradient: Floats,
-        variance: float,
-        model_variance: float,
-        level: float,
-        subject: str,
+        self, gradient: Floats, variance: float, model_variance: float, level: float, subject: str
     ) -> float:
         """The half-width of a Wald interval for one quantity, allowing for the survey design."""
+        z = special.ndtri((1 + level) / 2)
         if self.survey is None:
-            return float(special.ndtri((1 + level) / 2) * np.sqrt(variance))
-        variance, df = self._guarded(gradient, variance, model_variance, self.survey.df, subject)
-        return float(special.stdtrit(df, (1 + level) / 2) * np.sqrt(variance))
+            return float(z * np.sqrt(variance))
+        validation = min(self._validation_covariance(gradient[None])[0, 0], model_variance)
+        least = validation + (model_variance - validation) * self.weighting_effect(gradient)
+        variance, df = self._guarded(gradient, variance, least, self.survey.df, subject)
+        return float(max(special.stdtrit(df, (1 + level) / 2) * variance**0.5, z * least**0.5))
+
+    def _lever(self, gradient: Floats) -> Floats:
+        """Per pattern, what a unit of score in the log odds adds to a quantity."""
+        return (gradient @ self.inverse_information)[: len(self.beta)] @ self.likelihood.matrix
+
+    def _validation_covariance(self, gradients: Floats) -> Floats:
+        """The part that is due to the validation studies, which are independent of the survey."""
+        likelihood, levers = self.likelihood, gradients @ self.inverse_information
+        by_rates = levers[:, likelihood.n_terms :] @ likelihood.errors.loading.T
+        return (by_rates * likelihood.validation_information(self.optimum.theta)) @ by_rates.T
 
     def _guarded(
         self,
@@ -80,9 +104,8 @@ class Asymptotic:
         likelihood = self.likelihood
         if variance < 1e-4 * model_variance:
             variance = model_variance
-        lever = (gradient @ self.inverse_information)[: likelihood.n_terms] @ likelihood.matrix
         information = likelihood.person_weights(self.optimum.theta)[1]
-        clusters = self.survey.concentration(lever**2 * information)
+        clusters = self.survey.concentration(self._lever(gradient) ** 2 * information)
         if clusters is None or clusters >= below:
             return variance, df
         if clusters < _FEW_CLUSTERS:
@@ -125,9 +148,7 @@ class Asymptotic:
                 influence[:, population.sampled] += population.influence(eta)
             deviations.append(self.survey.deviations(influence))
         stacked = np.array(deviations)
-        # The validation studies are independent of the survey.
-        validation = (rate_levers * likelihood.validation_information(theta)) @ rate_levers.T
-        return stacked @ stacked.T + validation
+        return stacked @ stacked.T + self._validation_covariance(gradients)
 
     def coefficients(self, to_units: Floats, names: Sequence[str], level: float) -> pd.DataFrame:
         estimate, gradients = to_units @ self.beta, self.in_parameters(to_units)
@@ -136,8 +157,9 @@ class Asymptotic:
             residual_df = max(self.survey.df - (len(names) - 1), 1)
             model = np.diag(self.model_covariance(gradients))
             for j, name in enumerate(names):
+                least = model[j] * self.weighting_effect(gradients[j])
                 variance[j], df[j] = self._guarded(
-                    gradients[j], variance[j], model[j], residual_df, repr(name), _FEW_CLUSTERS
+                    gradients[j], variance[j], least, residual_df, repr(name), _FEW_CLUSTERS
                 )
         error = np.sqrt(variance)
         reach = special.stdtrit(df, (1 + level) / 2) * error

@@ -35,6 +35,8 @@ def posterior_of(
         spreads=draws("spread"),
         correction=correction,
         seed=seed,
+        set_names=tuple(column.name for column in sample.group_columns),
+        sampled_set=sample.sampled_set,
     )
 
 

@@ -4,8 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from misclass._core.arrays import Floats
-from misclass._core.assay import Rate
+from misclass._core.assay import Assay, Rate
 from misclass._core.messages import listing, spell
 from misclass._core.notices import warn
 from misclass.exceptions import (
@@ -19,6 +18,7 @@ from misclass.regression._fitting.error_rates import (
 from misclass.regression._fitting.fisher_scoring import Optimum, invert
 from misclass.regression._inference.delta_method import Asymptotic
 from misclass.regression._inference.population import Population
+from misclass.regression._inference.posterior import Posterior
 
 # Someone's log odds with a standard error above this are not estimated at all.
 _FLAT = 100.0
@@ -108,13 +108,20 @@ def warn_if_unidentified(
     )
 
 
-def warn_if_prior_drags(false_rates: Floats, at_mode: float) -> None:
+def warn_if_prior_drags(
+    sample: Sample, assay: Assay, posterior: Posterior, at_mode: ErrorRates
+) -> None:
     """Where few positives are true, any slopes fit; a wide prior's volume pulls the draws there."""
-    if false_rates.mean() - at_mode > 2 * false_rates.std():
+    remedy = "NewmanPrior(learn_scale=True)" if sample.has_verified else "NewmanPrior(cut=True)"
+    if assay.specificity.known:
+        warn_if_too_many_terms(sample, posterior.rates, f"{remedy}, or {spell('StandardRGLogit')}")
+        return
+    fitted, best = posterior.rates.false_positive, at_mode.false_positive
+    if not sample.group_columns and fitted - best > 2 * posterior.rate_errors.false_positive:
         warn(
             "The prior expects larger effects than the data show, so the fit explains positives as "
-            f"false ones (specificity {1 - false_rates.mean():.4g}, where {1 - at_mode:.4g} fits "
-            "best) and the prevalence is likely too low. Use NewmanPrior(learn_scale=True), a "
+            f"false ones (specificity {1 - fitted:.4g}, where {1 - best:.4g} fits best) and the "
+            "prevalence is likely too low. Use the default prior, NewmanPrior(learn_scale=True), a "
             "narrower prior, or fewer terms.",
             WeakIdentificationWarning,
         )

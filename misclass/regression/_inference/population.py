@@ -21,6 +21,8 @@ class Population:
     at_mean: bool = False
     # For messages, such as " where sex is 'Male'".
     where: str = ""
+    # The sets of random intercepts whose levels are not given, and so are averaged over.
+    averaged: tuple[int, ...] = ()
 
     def mean_risk(self, beta: Floats) -> tuple[float, Floats, Floats]:
         """The prevalence, with its gradient and Hessian in β."""
@@ -55,3 +57,24 @@ def covariate_covariance(populations: Sequence[Population], etas: Sequence[Float
         return np.zeros((len(populations), len(populations)))
     influence = np.array([p.influence(eta) for p, eta in zip(populations, etas, strict=True)])
     return (influence * populations[0].people) @ influence.T
+
+
+def cluster_covariance(
+    populations: Sequence[Population], etas: Sequence[Floats], which: int
+) -> tuple[Floats, float] | None:
+    """What sampling the levels of one set of random intercepts adds, and its degrees of freedom.
+
+    Each of ``etas`` has a column per draw. None is for people who are all in one level.
+    """
+    level = np.unique(populations[0].groups[which], return_inverse=True)[1]
+    clusters = level.max() + 1
+    if clusters < 2:
+        return None
+    totals = np.array(
+        [
+            [np.bincount(level, p.people * p.influence(draw)) for draw in eta.T]
+            for p, eta in zip(populations, etas, strict=True)
+        ]
+    )
+    covariance = np.einsum("adc,bdc->ab", totals, totals) / totals.shape[1]
+    return covariance * clusters / (clusters - 1), clusters - 1.0

@@ -1,7 +1,7 @@
 """Inference from posterior draws."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -9,16 +9,22 @@ from scipy import special
 
 from misclass._core.arrays import Floats
 from misclass._core.assay import Assay
+from misclass._core.messages import spell
 from misclass._core.notices import warn
 from misclass.estimate import Estimate, _tabulate
-from misclass.exceptions import WeakIdentificationWarning
+from misclass.exceptions import MisclassWarning, WeakIdentificationWarning
 from misclass.regression._fitting.error_rates import (
     ErrorRates,
 )
-from misclass.regression._inference.population import Population, covariate_covariance
+from misclass.regression._inference.population import (
+    Population,
+    cluster_covariance,
+    covariate_covariance,
+)
 from misclass.regression._inference.protocol import ContrastKind, chances
 
 _METHOD = "posterior"
+_CLUSTER_DRAWS = 64
 
 
 def summarise(draws: Floats, level: float) -> Estimate:
@@ -41,6 +47,13 @@ def _expit_in_place(eta: Floats) -> Floats:
     return np.reciprocal(eta, out=eta)
 
 
+def _over_normal_intercepts(eta: Floats, spread: Floats, share: Floats) -> Floats:
+    """The mean risk when each row gets an intercept from N(0, spread²), by Gauss–Hermite."""
+    nodes, weights = special.roots_hermitenorm(20)
+    at_nodes = [share @ _expit_in_place(eta + node * spread) for node in nodes]
+    return weights @ at_nodes / weights.sum()
+
+
 @dataclass(frozen=True)
 class Posterior:
     """Draws, with the chains laid end to end along the last axis of each array."""
@@ -54,6 +67,9 @@ class Posterior:
     # The accuracy that corrects each draw afterwards; None when it is in the likelihood.
     correction: Assay | None
     seed: int
+    # The columns of those sets, and which of them, if any, is a sample of clusters.
+    set_names: tuple[str, ...]
+    sampled_set: int | None
 
     @property
     def size(self) -> int:
@@ -113,32 +129,38 @@ class Posterior:
             lower, upper = min(spread.lower, estimate), max(spread.upper, estimate)
             return Estimate(estimate, lower, upper, spread.std_error, level, _METHOD)
         with np.errstate(divide="ignore", invalid="ignore"):
-            ratios, estimate = sampled[0] / sampled[1], (exact[0] / exact[1]).mean()
+            ratios, exact_ratios = sampled[0] / sampled[1], exact[0] / exact[1]
             # 0/0 could be anything, so it counts against both limits.
             tail, undefined = (1 - level) / 2, np.isnan(ratios)
             lower = np.quantile(np.where(undefined, 0, ratios), tail, method="lower")
             upper = np.quantile(np.where(undefined, np.inf, ratios), 1 - tail, method="higher")
             error = ratios.std(ddof=1) if np.isfinite(ratios).all() else np.inf
-            if not (np.isfinite(estimate) and lower <= estimate <= upper):
-                warn(
-                    f"The prevalence{reference.where} may be 0, so the ratio has no stable "
-                    "posterior mean; the ratio of the posterior means is given instead. "
-                    "kind='difference' does not have this problem.",
-                    WeakIdentificationWarning,
-                )
-                estimate = exact[0].mean() / exact[1].mean()
-        return Estimate(estimate, lower, upper, error, level, _METHOD)
+            defined = exact_ratios[~np.isnan(exact_ratios)]
+            estimate = np.quantile(defined, 0.5, method="nearest") if len(defined) else np.nan
+        if not np.isfinite(estimate):
+            warn(
+                f"The prevalence{reference.where} is probably 0, so the ratio has no finite "
+                "median. kind='difference' does not have this problem.",
+                WeakIdentificationWarning,
+            )
+            return Estimate(estimate, lower, upper, error, level, _METHOD)
+        return Estimate(estimate, min(lower, estimate), max(upper, estimate), error, level, _METHOD)
 
     def prevalence_draws(self, populations: Sequence[Population]) -> tuple[Floats, Floats]:
-        """Unclipped draws, without and then with the sampling of the covariates."""
+        """Unclipped draws, without and then with the sampling of the people or the clusters."""
         averages = [self._average(population) for population in populations]
         exact = sampled = np.array([draws for draws, _ in averages])
-        covariance = covariate_covariance(populations, [eta for _, eta in averages])
+        covariance, df = covariate_covariance(populations, [eta for _, eta in averages]), np.inf
+        if self.effects and populations[0].sampled is not None:
+            covariance, df = self._with_clusters(populations, exact, covariance)
         if covariance.any():
             # The large-sample Bayesian bootstrap, on the logit scale so that draws stay in range.
             variances, directions = np.linalg.eigh(covariance)
-            normal = np.random.default_rng([self.seed, 0]).standard_normal(exact.shape)
-            noise = (directions * np.sqrt(np.maximum(variances, 0))) @ normal
+            rng = np.random.default_rng([self.seed, 0])
+            standard = rng.standard_normal(exact.shape)
+            if np.isfinite(df):
+                standard *= np.sqrt(df / rng.chisquare(df, self.size))
+            noise = (directions * np.sqrt(np.maximum(variances, 0))) @ standard
             slope = np.maximum((exact * (1 - exact)).mean(axis=1, keepdims=True), 1e-300)
             sampled = special.expit(special.logit(exact) + noise / slope)
         if self.correction is None:
@@ -148,24 +170,63 @@ class Posterior:
         floor, youden = 1 - self.specificity, self.sensitivity + self.specificity - 1
         return (exact - floor) / youden, (sampled - floor) / youden
 
+    def _with_clusters(
+        self, populations: Sequence[Population], exact: Floats, of_people: Floats
+    ) -> tuple[Floats, float]:
+        """The sampling covariance and its degrees of freedom, if clusters were sampled.
+
+        If nobody said that they were, warn where it would widen the interval by a tenth.
+        """
+        # Each draw has its own spread of clusters, which their posterior means would understate.
+        some = np.linspace(0, self.size - 1, _CLUSTER_DRAWS).astype(np.intp)
+        few = replace(
+            self, beta=self.beta[:, some], effects=tuple(e[:, some] for e in self.effects)
+        )
+        etas = [
+            np.vstack([eta for _, eta in few._log_odds(p.matrix, p.groups)]) for p in populations
+        ]
+        if self.sampled_set is not None:
+            return cluster_covariance(populations, etas, self.sampled_set) or (of_people, np.inf)
+        variance = exact.var(axis=1) + np.diag(of_people)
+        for which, name in enumerate(self.set_names):
+            found = cluster_covariance(populations, etas, which)
+            if found and (np.diag(found[0] - of_people) > 0.2 * variance).any():
+                warn(
+                    f"This interval describes only the levels of {name!r} that were fitted. If "
+                    "they are a sample of many, as villages are, it is too narrow: pass that "
+                    f"column to fit as {spell('cluster')}. If they are all there are, pass the "
+                    "population as X.",
+                    MisclassWarning,
+                )
+        return of_people, np.inf
+
     def _average(self, population: Population) -> tuple[Floats, Floats]:
         """Draws of the mean fitted probability, and each row's mean log odds."""
         share = population.people / population.people.sum()
         total, mean_eta = np.zeros(self.size), np.zeros(len(share))
-        for block, eta in self._log_odds(population.matrix, population.groups):
+        spread = np.linalg.norm(self.spreads[list(population.averaged)], axis=0)
+        for block, eta in self._log_odds(population.matrix, population.groups, population.averaged):
             if population.sampled is not None:
                 mean_eta[block] = eta.mean(axis=1)
-            total += share[block] @ (eta if population.at_mean else _expit_in_place(eta))
+            if population.at_mean:
+                total += share[block] @ eta
+            elif population.averaged:
+                total += _over_normal_intercepts(eta, spread, share[block])
+            else:
+                total += share[block] @ _expit_in_place(eta)
         return _expit_in_place(total) if population.at_mean else np.minimum(total, 1), mean_eta
 
-    def _log_odds(self, matrix: Floats, groups: Floats) -> Iterator[tuple[slice, Floats]]:
+    def _log_odds(
+        self, matrix: Floats, groups: Floats, without: Sequence[int] = ()
+    ) -> Iterator[tuple[slice, Floats]]:
         """Blocks of shape (rows, draws), so that memory does not grow with the rows."""
         step = max(2**17 // self.size, 1)
         for start in range(0, matrix.shape[1], step):
             block = slice(start, start + step)
             eta = matrix[:, block].T @ self.beta
             for which, codes in enumerate(groups[:, block].astype(np.int64)):
-                eta += self._intercepts(which, codes)
+                if which not in without:
+                    eta += self._intercepts(which, codes)
             yield block, eta
 
     def _intercepts(self, which: int, codes: np.ndarray) -> Floats:

@@ -1,20 +1,22 @@
 """Inference for a likelihood that holds the error rates."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 from scipy import special
 
+from misclass._core import mover
 from misclass._core.arrays import Floats
+from misclass._core.assay import PERFECT, proportion_limits
 from misclass._core.mover import odds
 from misclass.estimate import Estimate
 from misclass.regression._fitting.error_rates import (
     FALSE_NEGATIVE_RATE,
     FALSE_POSITIVE_RATE,
 )
-from misclass.regression._fitting.fisher_scoring import Optimum
+from misclass.regression._fitting.fisher_scoring import Optimum, invert
 from misclass.regression._fitting.likelihood import risks
 from misclass.regression._fitting.starts import other_starts, with_half_an_error
 from misclass.regression._inference.delta_method import Asymptotic
@@ -79,12 +81,36 @@ class Profiled:
     def contrast(
         self, exposed: Population, reference: Population, kind: ContrastKind, level: float
     ) -> Estimate:
+        pair = [exposed, reference]
         if kind == "difference":
-            return self._margin([exposed, reference], _difference, (-1, 1), level)
-        share = self._margin([exposed, reference], _share, (0, 1), level)
-        ratio = odds(share.estimate)
-        error = share.std_error * (1 + ratio) ** 2
-        return Estimate(ratio, odds(share.lower), odds(share.upper), error, level, _METHOD)
+            got = self._margin(pair, _difference, (-1, 1), level)
+        else:
+            share = self._margin(pair, _share, (0, 1), level)
+            ratio = odds(share.estimate)
+            error = share.std_error * (1 + ratio) ** 2
+            got = Estimate(ratio, odds(share.lower), odds(share.upper), error, level, _METHOD)
+        return got if self.full.survey is None else self._for_unlike_weights(got, pair, kind)
+
+    def _for_unlike_weights(
+        self, got: Estimate, pair: Sequence[Population], kind: ContrastKind
+    ) -> Estimate:
+        """No one scaling of the deviance suits two groups that are weighted very differently.
+
+        Their own limits are then combined by MOVER instead.
+        """
+        full = self.full
+        gradients = full.in_parameters(np.array([p.mean_risk(full.beta)[1] for p in pair]))
+        effects = [full.weighting_effect(gradient) for gradient in gradients]
+        if max(effects) < 1.5 * min(effects):
+            return got
+        covariance = full.covariance(gradients, pair)
+        correlation = covariance[0, 1] / max(np.sqrt(covariance[0, 0] * covariance[1, 1]), 1e-300)
+        alone = (self.prevalence(population, got.level) for population in pair)
+        first, second = (mover.Span(e.estimate, e.lower, e.upper) for e in alone)
+        limits = mover.difference_limits if kind == "difference" else mover.ratio_limits
+        lower, upper = limits(first, second, PERFECT, got.level, correlation)
+        lower, upper = min(lower, got.estimate), max(upper, got.estimate)
+        return replace(got, lower=lower, upper=upper, method="mover")
 
     def _rate(self, which: int, level: float) -> Estimate:
         """One minus an error rate: the specificity or the sensitivity."""
@@ -97,9 +123,10 @@ class Profiled:
         variance = self.full.covariance(gradient[None])[0, 0]
         model = self.full.model_covariance(gradient[None])[0, 0]
         least, most = likelihood.errors.bounds
+        cutoff = self._cutoff(gradient, variance, model, level, "An error rate")
         lower, upper = self._limits(
             lambda theta: (1 - likelihood.rates(theta)[which], gradient, flat),
-            self._cutoff(gradient, variance, model, level, "An error rate"),
+            (cutoff, cutoff),
             np.sqrt(model),
             (1 - most, 1 - least),
         )
@@ -134,7 +161,13 @@ class Profiled:
         model = max(float(weights @ full.model_covariance(gradients) @ weights), 0.0) + covariates
         subject = f"The prevalence{populations[0].where}"
         cutoff = self._cutoff(weights @ gradients, variance, model, level, subject)
-        lower, upper = self._limits(quantity, cutoff, np.sqrt(model), ends)
+        # A contrast's lower limit takes the reference's upper factor, and the other way round.
+        factors = [
+            self._few_events(value, gradient, cutoff, level)[:: -1 if weight < 0 else 1]
+            for value, gradient, weight in zip(values, gradients, weights, strict=True)
+        ]
+        below, above = cutoff * np.max(factors, axis=0)
+        lower, upper = self._limits(quantity, (below, above), np.sqrt(model), ends)
         # The likelihood holds the covariates fixed; their sampling adds in quadrature.
         lower = max(centre - np.sqrt((centre - lower) ** 2 + cutoff * covariates), ends[0])
         upper = min(centre + np.sqrt((upper - centre) ** 2 + cutoff * covariates), ends[1])
@@ -149,29 +182,62 @@ class Profiled:
         """The deviance at the limits, scaled by the design effect (Rao and Scott 1984)."""
         if self.full.survey is None or model_variance == 0:
             return float(special.ndtri((1 + level) / 2) ** 2)
-        if self.irregular:
-            variance = max(variance, model_variance)
-        return (
-            self.full.reach(gradient, variance, model_variance, level, subject) ** 2
-            / model_variance
-        )
+        reach = self.full.reach(gradient, variance, model_variance, level, subject)
+        return reach**2 / model_variance
+
+    def _few_events(
+        self, prevalence: float, gradient: Floats, cutoff: float, level: float
+    ) -> tuple[float, float]:
+        """Factors on the deviance below and above a prevalence that rests on under five results.
+
+        Likelihood limits are too tight beyond so small a count: 0 of 25 allows 7.4%, where the
+        exact limit is 13.7%. The factor takes a binomial's deviance out to its Beta limit.
+        """
+        k, rates = len(self.full.beta), self.full.rates
+        youden, plain = 1 - rates.total, special.ndtri((1 + level) / 2) ** 2
+        held = gradient[:k] @ invert(self.full.optimum.at.expected[:k, :k]) @ gradient[:k]
+        positive = rates.false_positive + youden * prevalence
+        rarer = float(np.clip(min(positive, 1 - positive), 1e-300, 0.5))
+        size = rarer * (1 - rarer) / max(youden**2 * held * cutoff / plain, 1e-300)
+        size = float(np.clip(size, 1e-3, 1e12))
+        if (events := rarer * size) >= 5:
+            return 1.0, 1.0
+        limit = min(proportion_limits(events, size - events, level)[1], 1 - 1e-12)
+        deviance = 2 * size * special.rel_entr([rarer, 1 - rarer], [limit, 1 - limit]).sum()
+        factor = max(deviance / plain, 1.0)
+        return (1.0, factor) if positive < 0.5 else (factor, 1.0)
 
     def _limits(
-        self, quantity: Quantity, cutoff: float, error: float, ends: tuple[float, float]
+        self,
+        quantity: Quantity,
+        cutoffs: tuple[float, float],
+        error: float,
+        ends: tuple[float, float],
     ) -> tuple[float, float]:
         likelihood, best = self.full.likelihood, self.full.optimum
         estimate = quantity(best.theta)[0]
-        scale = float(np.clip(error * np.sqrt(cutoff) / 2, 1 / likelihood.counts.sum(), 0.1))
+        guess = error * np.sqrt(min(cutoffs)) / 2
+        scale = float(np.clip(guess, 1 / likelihood.counts.sum(), 0.1))
         limits = []
         for surface, modes in [(likelihood, self.modes), *with_half_an_error(likelihood, best)]:
-            floor = modes[0].at.value - cutoff / 2
-            starts = [mode.theta for mode in modes if mode.at.value > floor]
-            if self.irregular:
-                starts += other_starts(surface, floor)
-            limits += [
-                extreme(
-                    quantity, side, surface, floor, starts, estimate=estimate, scale=scale, end=end
+            starts_above: dict[float, list[Floats]] = {}
+            for side, cutoff, end in zip((-1, 1), cutoffs, ends, strict=True):
+                floor = modes[0].at.value - cutoff / 2
+                if floor not in starts_above:
+                    starts_above[floor] = [mode.theta for mode in modes if mode.at.value > floor]
+                    if self.irregular:
+                        starts_above[floor] += other_starts(surface, floor)
+                starts = starts_above[floor]
+                limits.append(
+                    extreme(
+                        quantity,
+                        side,
+                        surface,
+                        floor,
+                        starts,
+                        estimate=estimate,
+                        scale=scale,
+                        end=end,
+                    )
                 )
-                for side, end in zip((-1, 1), ends, strict=True)
-            ]
         return min(limits), max(limits)

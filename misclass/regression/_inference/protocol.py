@@ -1,7 +1,7 @@
 """What every fitted model can answer, whether from a point and a covariance or from draws."""
 
 from collections.abc import Sequence
-from typing import Literal, Protocol
+from typing import Literal, NamedTuple, Protocol
 
 import numpy as np
 import pandas as pd
@@ -11,6 +11,15 @@ from misclass.estimate import Estimate
 from misclass.regression._inference.population import Population
 
 ContrastKind = Literal["ratio", "difference"]
+
+
+class Chances(NamedTuple):
+    """For each row, the probability of being each of these."""
+
+    case: Floats
+    positive: Floats
+    true_positive: Floats
+    false_positive: Floats
 
 
 class Inference(Protocol):
@@ -34,11 +43,11 @@ class Inference(Protocol):
     ) -> Estimate: ...
 
     def probabilities(self, matrix: Floats, groups: Floats) -> Floats:
-        """Shape (4, rows): see ``chances``."""
+        """Shape (4, rows), in the order of ``Chances``."""
 
 
 def chances(fitted: Floats, se: Floats | float, sp: Floats | float, external: bool) -> Floats:
-    """P(case), P(positive), P(case and positive) and P(non-case and positive).
+    """The four ``Chances``, stacked.
 
     ``fitted`` is P(positive) for a model corrected afterwards, and P(case) otherwise.
     """

@@ -10,6 +10,8 @@ from scipy import special
 from misclass._core import mover
 from misclass._core.arrays import Floats
 from misclass._core.assay import Assay, Rate
+from misclass.counts._request import Request
+from misclass.counts._single import estimate_checked
 from misclass.estimate import Estimate
 from misclass.regression._data.sample import Sample
 from misclass.regression._fitting.error_rates import (
@@ -113,18 +115,40 @@ class Corrected:
         spread = apparent * (1 - apparent)
         sizes = spread * special.ndtri((1 + level) / 2) ** 2 / np.maximum(np.square(reach), 1e-300)
         # Separation leaves a share of 0 or 1 but for rounding, and perhaps with no variance.
-        at_most_tested = np.minimum(sizes, self.fit.likelihood.counts.sum())
+        tested = self.fit.likelihood.counts if self.fit.survey is None else self.fit.survey.people
+        at_most_tested = np.minimum(sizes, tested.sum())
         settled = (spread < 1e-7) & (spread * at_most_tested < 1e-6)
         sizes = np.where(settled, at_most_tested, sizes)
         return np.where(settled, np.round(apparent), apparent), covariance, np.maximum(sizes, 1e-3)
 
 
-def without_covariates(sample: Sample, assay: Assay, level: float) -> Estimate:
-    """Rogan–Gladen on the share of positives, under the sample's design."""
-    results = np.array([sample.people - sample.positives, sample.positives])
-    intercept = sample.matrix[:1]
+def without_covariates(
+    sample: Sample, assay: Assay, level: float, members: Floats | None = None, where: str = ""
+) -> Estimate:
+    """Rogan–Gladen on the share of positives, under the sample's design.
+
+    ``members`` marks the patterns of a domain. The others keep their place in the design.
+    """
+    members = np.ones(len(sample.people)) if members is None else members.astype(np.float64)
+    results = members * np.array([sample.people - sample.positives, sample.positives])
+    intercept = members[None]
     likelihood = Likelihood(intercept, results, Errors())
     survey = None if sample.survey is None else sample.survey.by_result(len(sample.people))
     fit = Asymptotic(likelihood, fit_from_null(likelihood, max_iter=50, tol=1e-10), survey)
-    everyone = Population(intercept, sample.values[:0], sample.people)
-    return Corrected(fit, assay).prevalence(everyone, level)
+    domain = Population(intercept, sample.values[:0], members * sample.people, where=where)
+    return Corrected(fit, assay).prevalence(domain, level)
+
+
+def crude(
+    sample: Sample, assay: Assay, level: float, members: Floats | None = None, where: str = ""
+) -> Estimate:
+    """As ``without_covariates``, but with the default interval on counts if there is no design."""
+    if sample.survey is not None:
+        return without_covariates(sample, assay, level, members, where)
+    chosen = slice(None) if members is None else members
+    positives, tested = float(sample.positives[chosen].sum()), float(sample.people[chosen].sum())
+    assay.warn_if_conflict(positives / tested, where)
+    if positives.is_integer() and tested.is_integer():
+        counts = int(positives), int(tested)
+        return estimate_checked(*counts, assay, "auto", Request(level), quiet=True)
+    return estimate_checked(positives, tested, assay, "mover", Request(level), quiet=True)

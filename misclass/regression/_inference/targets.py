@@ -2,13 +2,14 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from difflib import get_close_matches
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from misclass._core.arrays import Floats, Integers
-from misclass._core.messages import listing, suggestion
+from misclass._core.messages import listing, spell, suggestion
 from misclass._core.notices import warn
 from misclass._core.rows import aligned, refuse_missing, weights_of
 from misclass.exceptions import MisclassWarning
@@ -16,10 +17,11 @@ from misclass.regression._data.columns import Column, encode_frame
 from misclass.regression._data.frames import require_columns
 from misclass.regression._data.patterns import collapse
 from misclass.regression._data.sample import Sample
+from misclass.regression._inference.missing_weights import warn_if_weights_are_missing
 from misclass.regression._inference.population import Population
 
 # Beyond this many values a numeric column is a measurement, not a set of groups.
-_MAX_NUMERIC_LEVELS = 120
+MAX_NUMERIC_LEVELS = 120
 
 
 @dataclass(frozen=True)
@@ -30,6 +32,8 @@ class Target:
     values: Floats
     people: Floats
     frame: pd.DataFrame | None = None
+    # Positions of the random-effect columns that the table lacks. Their values mean nothing.
+    absent: tuple[int, ...] = ()
 
     @classmethod
     def of(cls, sample: Sample, X: Any, frame: pd.DataFrame | None, weights: Any) -> "Target":
@@ -46,7 +50,25 @@ class Target:
             people = weights_of(f"The weights column {weights!r}", frame[weights])
         elif weights is not None:
             people = weights_of("weights", aligned("weights", weights, X, len(frame)))
-        return cls(sample, encode_frame(sample.columns, frame), people, frame)
+        absent = _absent_random_effects(sample, frame)
+        held = [j for j in range(len(sample.columns)) if j not in absent]
+        values = encode_frame([sample.columns[j] for j in held], frame)
+        for position in absent:
+            values = np.insert(values, position, -1, axis=0)
+        if weights is None:
+            warn_if_weights_are_missing(sample, frame, values[held], held)
+        return cls(sample, values, people, frame, absent)
+
+    @property
+    def mirrors_sample(self) -> bool:
+        """Whether these are the fitted people, in their fitted proportions."""
+        if self.frame is None:
+            return True
+        values, pattern = collapse(self.values)
+        if not np.array_equal(values, self.sample.values):
+            return False
+        shares = np.bincount(pattern, self.people) / self.people.sum()
+        return np.allclose(shares, self.sample.people / self.sample.size)
 
     def warn_if_unlike_sample(self) -> None:
         """Say where a table goes beyond the fitted values, or lacks a fitted level."""
@@ -54,6 +76,8 @@ class Target:
         for column, fitted, asked in zip(
             self.sample.columns, self.sample.values, inhabited, strict=True
         ):
+            if self.frame is not None and column.name not in self.frame:
+                continue
             absent = [level for code, level in enumerate(column.levels) if code not in asked]
             if absent:
                 warn(
@@ -92,7 +116,8 @@ class Target:
         else:
             matrix = sample.design.matrix(fixed, strict=True)
         sampled = rows if self.frame is None else None
-        return Population(matrix, groups, people, sampled, at_mean, where)
+        averaged = tuple(j - len(fixed) for j in self.absent if j not in (setting or {}))
+        return Population(matrix, groups, people, sampled, at_mean, where, averaged)
 
     def subgroups(self, by: Sequence[str]) -> Iterator[tuple[Any, Population]]:
         """Each combination of levels that occurs, with its own people."""
@@ -112,7 +137,7 @@ class Target:
         codes, labels = grouped.ngroup().to_numpy(), grouped.size().index
         members = np.split(np.argsort(codes, kind="stable"), np.cumsum(np.bincount(codes))[:-1])
         for label, rows in zip(labels.tolist(), members, strict=True):
-            yield label, self.population(rows, where=_where(by, label))
+            yield label, self.population(rows, where=where_is(by, label))
 
     def counterfactuals(self, by: Sequence[str]) -> Iterator[tuple[Any, Population]]:
         """Everyone, set to each combination of fitted levels in turn."""
@@ -126,10 +151,31 @@ class Target:
             chosen = [choice[level] for choice, level in zip(choices, levels, strict=True)]
             label = levels if len(by) > 1 else levels[0]
             setting = dict(zip(positions, chosen, strict=True))
-            yield label, self.population(setting=setting, where=_where(by, label))
+            yield label, self.population(setting=setting, where=where_is(by, label))
 
 
-def _where(by: Sequence[str], label: Any) -> str:
+def _absent_random_effects(sample: Sample, frame: pd.DataFrame) -> tuple[int, ...]:
+    """A column that seems only misnamed is no request to average over it."""
+    used = [column.name for column in sample.columns]
+    spare = [name for name in frame.columns if name not in used]
+    absent = [column for column in sample.group_columns if column.name not in frame]
+    for column in absent:
+        if column.name in frame.index.names:
+            raise ValueError(f"{column.name!r} is in the table's index. Call reset_index() first.")
+        if get_close_matches(column.name.casefold(), [s.casefold() for s in spare], cutoff=0.85):
+            require_columns(frame, [column.name], "the model uses")
+        for name in spare:
+            values = pd.Index(frame[name].unique())
+            if values.isin(column.levels).sum() > max(len(values), len(column.levels)) / 2:
+                warn(
+                    f"The table lacks {column.name!r}, so that effect is averaged over; but its "
+                    f"column {name!r} holds those levels. Rename it to use them, or drop it.",
+                    MisclassWarning,
+                )
+    return tuple(used.index(column.name) for column in absent)
+
+
+def where_is(by: Sequence[str], label: Any) -> str:
     levels = label if len(by) > 1 else (label,)
     return " where " + " and ".join(f"{n} is {v!r}" for n, v in zip(by, levels, strict=True))
 
@@ -140,14 +186,15 @@ def _model_column(sample: Sample, name: str, otherwise: str) -> tuple[int, Colum
         raise ValueError(
             f"{name!r} is not a covariate of this model, which has {listing(names, 12) or 'none'}."
             f"{suggestion(name, names)} Add it to the model to estimate how its levels differ; "
-            f"only to group the predictions, use prevalence_by and {otherwise}."
+            f"or use {spell('direct_prevalence')}, which needs no model. Only to group the "
+            f"predictions, use prevalence_by and {otherwise}."
         )
     return names.index(name), sample.columns[names.index(name)]
 
 
 def _distinct_values(column: Column, values: Floats) -> Floats:
     distinct = np.unique(values)
-    if not column.levels and len(distinct) > _MAX_NUMERIC_LEVELS:
+    if not column.levels and len(distinct) > MAX_NUMERIC_LEVELS:
         raise ValueError(
             f"{column.name!r} is continuous, with {len(distinct):,} different values. Cut it into "
             "groups before fitting, or pass marginal_prevalence a table with the value you want."

@@ -43,6 +43,7 @@ def test_predictions_obey_bayes_rule(fitted):
     assert_array_equal(fitted.predict(X), risk > 0.5)
 
 
+@pytest.mark.filterwarnings("ignore::misclass.FitWarning")  # STD's and BC's link is wrong here
 def test_columns_are_matched_by_name(fitted, data):
     X = data[0].head(20)
     shuffled = X[["sex", "age"]].assign(unrelated=np.nan)
@@ -73,6 +74,7 @@ def test_weights_trials_and_row_order_equal_repeated_rows(cls, formula):
 
 
 @pytest.mark.parametrize("cls", ALL)
+@pytest.mark.filterwarnings("ignore::misclass.FitWarning")  # STD's and BC's link is wrong here
 def test_the_callers_data_is_neither_changed_nor_kept(cls, data):
     X, y = data[0].assign(age=data[0]["age"].astype(float)), data[1].astype(float)
     weight = np.full(len(X), 2.0)

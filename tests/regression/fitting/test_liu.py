@@ -1,12 +1,13 @@
 import numpy as np
 import pandas as pd
 import pytest
+import statsmodels.api as sm
 from numpy.testing import assert_allclose
 from scipy import optimize, stats
 from scipy.special import expit
 from synthetic import coefficients, loglik, near, observe
 
-from misclass import ConvergenceWarning, LiuLogistic, WeakIdentificationWarning
+from misclass import ConvergenceWarning, FitWarning, LiuLogistic, WeakIdentificationWarning
 
 RATES = ["false_positive_rate", "false_negative_rate"]
 
@@ -32,6 +33,7 @@ MISSED = [0, 0.194653, -3.575294, -0.613934, 3.297463, 0.582154, -1.188804, -172
 @pytest.mark.parametrize(
     ("errors", "expected"), [("fp", PLAIN), ("equal", PLAIN), ("fn", MISSED), ("both", MISSED)]
 )
+@pytest.mark.filterwarnings("ignore::misclass.FitWarning")  # the published formula is too plain
 def test_bounded_fits_of_nlsy(nlsy, errors, expected):
     model = LiuLogistic(errors=errors).fit(*nlsy)
     rates = model.false_positive_rate_, model.false_negative_rate_
@@ -71,6 +73,7 @@ def test_bounded_fits_of_nlsy(nlsy, errors, expected):
         ),
     ],
 )
+@pytest.mark.filterwarnings("ignore::misclass.FitWarning")  # the published formula is too plain
 def test_unbounded_fits_of_nlsy_match_logistic4p(nlsy, errors, estimates, std_errors):
     model = LiuLogistic(errors=errors, bounded=False).fit(*nlsy)
     table = pd.concat([model.accuracy_summary().loc[RATES], model.summary()])
@@ -81,6 +84,7 @@ def test_unbounded_fits_of_nlsy_match_logistic4p(nlsy, errors, estimates, std_er
 @pytest.mark.parametrize(
     ("errors", "rate", "value"), [("fp", -0.006468, -1729.4364), ("equal", -0.006500, -1729.6504)]
 )
+@pytest.mark.filterwarnings("ignore::misclass.FitWarning")  # the published formula is too plain
 def test_converges_where_logistic4p_diverges(nlsy, errors, rate, value):
     with pytest.warns(WeakIdentificationWarning, match="negative"):
         model = LiuLogistic(errors=errors, bounded=False).fit(*nlsy)
@@ -177,3 +181,11 @@ def test_non_convergence_is_named():
     with pytest.warns(ConvergenceWarning, match="max_iter"):
         model = LiuLogistic(max_iter=1).fit(*strong(20_000, 0.05, 0.2))
     assert not model.converged_
+
+
+def test_curvature_explains_the_errors_in_nlsy(nlsy):
+    with pytest.warns(FitWarning, match="curved effect of 'peer' fits about as well"):
+        liu = LiuLogistic(errors="fn").fit(*nlsy)
+    X, y = nlsy
+    curved = sm.Logit(y, sm.add_constant(X.assign(square=X["peer"] ** 2))).fit(disp=0)
+    assert curved.llf > liu.loglik_ - 2

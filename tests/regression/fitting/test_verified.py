@@ -38,6 +38,7 @@ def test_verification_that_depends_on_the_result_and_the_covariates(cls):
     assert near(model.summary().loc["age"], BETA[1])
 
 
+@pytest.mark.filterwarnings("ignore::misclass.FitWarning")  # by chance, in one fit of fifty
 def test_covers_under_biased_verification():
     covered = 0
     for seed in range(150):

@@ -35,7 +35,7 @@ def test_standardises_to_a_population(fitted):
     census = everyone().assign(people=lambda t: 100 - t["age"])
     got = fitted.marginal_prevalence(census, weights="people")
     assert near(got, np.average(expit(design(census) @ STEEP), weights=census["people"]))
-    assert got == fitted.marginal_prevalence(census.loc[census.index.repeat(census["people"])])
+    assert got == fitted.marginal_prevalence(everyone().loc[census.index.repeat(census["people"])])
     rescaled = fitted.marginal_prevalence(census, weights=census["people"] / 1000)
     assert rescaled.upper == pytest.approx(got.upper)
 

@@ -132,6 +132,7 @@ def clustered(seed, clusters=40, size=40):
 
 
 @pytest.mark.parametrize("cls", [StandardRGLogit, MisclassLogit])
+@pytest.mark.filterwarnings("ignore::misclass.FitWarning")  # by chance, in one fit of fifty
 def test_covers_a_known_truth(cls):
     eta = BETA[0] + BETA[1] * np.arange(18, 80)[:, None, None] + np.add.outer([0, 0.8], [-0.7, 0.7])
     truth, covered = expit(eta).mean(), 0

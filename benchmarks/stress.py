@@ -1,0 +1,91 @@
+"""The stress panel: how often an interval misses the truth while no warning bears on it.
+
+Pass row numbers to run only those; the evidence page is then left alone.
+"""
+
+import sys
+from collections import defaultdict
+
+import joblib
+import numpy as np
+import pandas as pd
+from publish import publish
+from stress_cases import CASES
+from threadpoolctl import threadpool_limits
+
+from misclass import Estimate, SamplingWarning
+from misclass._core.notices import collect_warnings
+
+LIKELIHOOD, STAN = 300, 150
+MOST_SILENT, LEAST_COVERAGE = 0.07, 0.92
+
+
+def answers(case, label, seed):
+    """For one survey: each request, its table, its truth, and the kinds of warning that it got."""
+    found = []
+    with threadpool_limits(1), collect_warnings() as at_fit:
+        for name, ask, truth in case.draw(np.random.default_rng(seed), label):
+            with collect_warnings() as at_request:
+                got = ask()
+            table = pd.DataFrame([vars(got)]) if isinstance(got, Estimate) else got
+            found.append((name, table, truth, {category for category, _ in at_fit + at_request}))
+    return found
+
+
+def survey(case, label, seed):
+    """By request: the share of its intervals that covered, and whether it and Stan warned."""
+    return {
+        name: (
+            np.mean((got["lower"] <= truth) & (truth <= got["upper"])),
+            not categories.isdisjoint(case.excuses),
+            SamplingWarning in categories,
+        )
+        for name, got, truth, categories in answers(case, label, seed)
+    }
+
+
+def allowance(rate, replicates):
+    """Two Monte Carlo errors."""
+    return 2 * np.sqrt(rate * (1 - rate) / replicates)
+
+
+def measure(position, case, parallel, stan=STAN, likelihood=LIKELIHOOD):
+    for label in case.models.split():
+        replicates = stan if label in ("BC", "BEC") else likelihood
+        tasks = (joblib.delayed(survey)(case, label, (position, r)) for r in range(replicates))
+        by_request = defaultdict(list)
+        for outcomes in parallel(tasks):
+            for name, outcome in outcomes.items():
+                by_request[name].append(outcome)
+        for name, outcomes in by_request.items():
+            covered, warned, unhealthy = np.array(outcomes, dtype=float).T
+            silent = np.mean((1 - covered) * (1 - warned))
+            meets = silent <= MOST_SILENT + allowance(MOST_SILENT, replicates)
+            if case.must_cover:
+                meets &= covered.mean() >= LEAST_COVERAGE - allowance(LEAST_COVERAGE, replicates)
+            row = {
+                "Row": f"{case.row} C" if case.must_cover else case.row,
+                "Data": case.title,
+                "Model": label,
+                "Request": name,
+                "Covered": f"{100 * covered.mean():.1f}",
+                "Warned": f"{100 * warned.mean():.1f}",
+                "Silent": f"{100 * silent:.1f}" if meets else f"**{100 * silent:.1f}: fails**",
+            }
+            print(
+                *row.values(), f"unhealthy sampling: {unhealthy.mean():.1%}", sep=" | ", flush=True
+            )
+            yield row
+
+
+if __name__ == "__main__":
+    chosen = [int(row) for row in sys.argv[1:]]
+    with joblib.Parallel(n_jobs=-1) as parallel:
+        rows = [
+            row
+            for position, case in enumerate(CASES)
+            if not chosen or case.row in chosen
+            for row in measure(position, case, parallel)
+        ]
+    if not chosen:
+        publish("stress", pd.DataFrame(rows))

@@ -1,0 +1,131 @@
+"""The cut posterior (Plummer 2015): the rates and the overall prevalence first, then the slopes.
+
+The fewer of the positives are true, the less the data constrain any slope. So under a prior wider
+than the real effects, the joint posterior gains volume by calling positives false. Here the
+rates and the prevalence come from the model without covariates, which the slopes cannot pull
+that way.
+"""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from misclass._core.arrays import Floats, blocks
+from misclass._core.assay import Assay
+from misclass.regression._data.sample import Sample
+from misclass.regression._fitting.error_rates import ErrorRates, Errors
+from misclass.regression._fitting.likelihood import Likelihood, risks
+
+_CANDIDATES = 10_000
+
+
+def needs_cut(sample: Sample, assay: Assay) -> bool:
+    """A rate with no evidence of its own, like verified rows, is meant to be learnt jointly."""
+    unstated = any(not rate.known and sum(rate.evidence) == 0 for rate in assay.rates)
+    # Random intercepts learn their own scale, and a cut would repeat their long warm-up.
+    mostly_pooled = bool(sample.group_columns) and len(sample.matrix) <= 5
+    if unstated or mostly_pooled or sample.has_verified:
+        return False
+    return pull(sample, assay) > 0.5
+
+
+def pull(sample: Sample, assay: Assay) -> float:
+    """The most that a fixed prior scale could move the prevalence, in its standard errors.
+
+    The data constrain a slope in proportion to κ = Jπ(1 − π)/(p(1 − p)), where J is Youden's index
+    and p the share positive. Each slope's volume thus multiplies the posterior by at most 1/κ,
+    which shifts logit π by its covariance with log κ.
+    """
+    p, youden = sample.apparent, max(assay.youden, 1e-3)
+    sensitivity, specificity = assay.rates
+    # Variances, and then gradients, in (p, r0, r1).
+    variances = np.array([p * (1 - p) / sample.size, specificity.variance, sensitivity.variance])
+    above_floor = max(p - (1 - specificity.value), np.sqrt(variances[0] + variances[1]))
+    below_ceiling = max(sensitivity.value - p, np.sqrt(variances[0] + variances[2]))
+    low, high = 1 / above_floor, 1 / below_ceiling
+    of_prevalence = np.array([low + high, -low, high])
+    of_kappa = np.array([low - high - 1 / p + 1 / (1 - p), 1 / youden - low, 1 / youden - high])
+    covariance = (of_prevalence * of_kappa) @ variances
+    return (len(sample.matrix) - 1) * float(abs(covariance) / np.sqrt(of_prevalence**2 @ variances))
+
+
+@dataclass(frozen=True)
+class Overall:
+    """Prevalences with their rates. Drawn, they come in order of rising κ."""
+
+    prevalence: Floats
+    sensitivity: Floats
+    specificity: Floats
+
+    @classmethod
+    def draw(cls, sample: Sample, assay: Assay, size: int, seed: int) -> "Overall | None":
+        """Under a uniform prior on the prevalence; None if the rates cannot give such results."""
+        rng = np.random.default_rng([seed, 2])
+        positives = sample.apparent * sample.size
+        shapes = positives + 1, sample.size - positives + 1
+        se, sp = assay.draw(1 if assay.known else _CANDIDATES, rng)
+        # The share positive is a Beta truncated to (1 − Sp, Se). Take the tail that keeps digits.
+        rare = sample.apparent < 0.5
+        tail = special.betaincc if rare else special.betainc
+        at_floor, at_ceiling = tail(*shapes, 1 - sp), tail(*shapes, se)
+        weights = np.abs(at_floor - at_ceiling) / (se + sp - 1)
+        if not weights.sum() > max(1e-12, min(50, len(weights) / 2) * weights.max()):
+            return None
+        chosen = rng.choice(len(weights), size, p=weights / weights.sum())
+        se, sp = se[chosen], sp[chosen]
+        even = (np.arange(size) + 0.5) / size
+        chance = at_floor[chosen] + even * (at_ceiling - at_floor)[chosen]
+        p = (special.betainccinv if rare else special.betaincinv)(*shapes, chance)
+        prevalence = np.clip((p + sp - 1) / (se + sp - 1), 1e-12, 1 - 1e-12)
+        drawn = cls(prevalence, se, sp)
+        return drawn[np.argsort(drawn.kappa)]
+
+    def __getitem__(self, which: Any) -> "Overall":
+        return Overall(self.prevalence[which], self.sensitivity[which], self.specificity[which])
+
+    @property
+    def kappa(self) -> Floats:
+        youden = self.sensitivity + self.specificity - 1
+        p = 1 - self.specificity + youden * self.prevalence
+        return youden * self.prevalence * (1 - self.prevalence) / (p * (1 - p))
+
+    def likelihood(self, sample: Sample) -> Likelihood:
+        """With the rates of this one point taken as known."""
+        rates = ErrorRates(1 - float(self.specificity), 1 - float(self.sensitivity))
+        return Likelihood(sample.matrix, sample.counts, Errors(rates))
+
+    def mean(self) -> "Overall":
+        return Overall(self.prevalence.mean(), self.sensitivity.mean(), self.specificity.mean())
+
+
+def shift_to_prevalence(eta: Floats, share: Floats, prevalence: Floats | float) -> Floats:
+    """What to add to the log odds, of shape (…, patterns), for their mean risk to be this."""
+    target = special.logit(prevalence)
+    shift = target - eta @ share
+    low, high = target - eta.max(axis=-1), target - eta.min(axis=-1)
+    for _ in range(100):
+        risk, spared = risks(eta + shift[..., None])
+        mean, rest = risk @ share, spared @ share
+        gap = target - np.log(mean / rest)
+        low, high = np.where(gap > 0, shift, low), np.where(gap > 0, high, shift)
+        # Newton's step on the logit scale, where the mean is nearly linear; or else bisection.
+        newton = shift + gap * mean * rest / ((risk * spared) @ share)
+        shift = np.where((low <= newton) & (newton <= high), newton, (low + high) / 2)
+        if np.abs(gap).max() < 1e-4:
+            break
+    return shift
+
+
+def pin_intercepts(sample: Sample, beta: Floats, effects: Floats, prevalence: Floats) -> Floats:
+    """The intercept at which each draw has its prevalence. The arrays have a row per draw."""
+    sizes = [len(column.levels) for column in sample.group_columns]
+    levels = sample.split(sample.values)[1].astype(np.intp) + np.cumsum([0, *sizes])[:-1, None]
+    share, intercepts = sample.people / sample.size, np.empty(len(beta))
+    for block in blocks(len(beta), len(share)):
+        eta = beta[block, 1:] @ sample.matrix[1:]
+        for level in levels:
+            eta += effects[block][:, level]
+        intercepts[block] = shift_to_prevalence(eta, share, prevalence[block])
+    return intercepts

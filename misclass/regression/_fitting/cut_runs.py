@@ -1,0 +1,124 @@
+"""Stan's part in the cut posterior: a few short runs, woven into one set of chains.
+
+The slopes depend on the first stage mostly through κ. So its draws are split into strata by κ, and
+Stan samples the slopes once for each stratum. Every draw is then moved to its own κ, and given the
+intercept that yields its own prevalence.
+"""
+
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from misclass._core.arrays import Floats, Integers
+from misclass.regression._data.sample import Sample
+from misclass.regression._fitting.cut import Overall, pin_intercepts
+from misclass.regression._fitting.priors import ScaledPrior
+from misclass.regression._fitting.stan_data import stan_data
+from misclass.regression._fitting.stan_runs import Run, SamplerOptions, Shape, sample_until_healthy
+from misclass.regression._fitting.whitening import find_pinned_mode
+from misclass.stan._diagnostics import diagnose
+from misclass.stan._sampling import Samples
+
+# As shares of the draws. The slopes change fastest, and are most skewed, where κ is least.
+_STRATA = (0, 0.03, 0.15, 0.4, 0.7, 1)
+# Further points, as ranges of those shares, at which only the mode is found.
+_TAILS = ((0, 0.002), (0.002, 0.01), (0.03, 0.05), (0.94, 0.98), (0.99, 1))
+
+
+class _Guide(NamedTuple):
+    """The coefficients' mode and SD at one value of κ."""
+
+    log_kappa: float
+    mode: Floats
+    sd: Floats
+
+    @classmethod
+    def of(cls, point: Overall, mode: Floats, root: Floats) -> "_Guide":
+        return cls(float(np.log(point.kappa)), mode, np.linalg.norm(root, axis=1) + 1e-12)
+
+
+def sample_cut(
+    sample: Sample,
+    overall: Overall,
+    prior: ScaledPrior,
+    spread_scale: float,
+    options: SamplerOptions,
+    seed: int,
+    monitored: Callable[[Samples], Mapping[str, Floats]],
+) -> Run:
+    """As ``sample_until_healthy``. The settings are those of the most careful run."""
+    prior = prior.of_slopes()
+    shape = Shape.CURVED if sample.group_columns or prior.learn_scale else Shape.SKEWED
+    chains, edges = options.chains, np.unique(np.round(np.multiply(_STRATA, options.draws)))
+    rng, guides, runs, parts, members = np.random.default_rng([seed, 3]), [], [], [], []
+    for start, stop in pairwise(edges.astype(int).tolist()):
+        members.append(
+            rng.permutation(np.arange(chains * start, chains * stop)).reshape(chains, -1)
+        )
+        point = overall[members[-1]].mean()
+        data, _ = stan_data(
+            sample, point.likelihood(sample), prior, spread_scale, float(point.prevalence)
+        )
+        guides.append(_Guide.of(point, data["mode"], data["whitener"]))
+        short, own_seed = replace(options, draws=max(stop - start, 4)), (seed + start) % 2**31
+        runs.append(sample_until_healthy(data, short, shape, own_seed, _log_density))
+        parts.append(runs[-1].samples.at(np.arange(stop - start)))
+    guides += _guides_in_the_tails(sample, overall, prior)
+
+    careful = max((run.settings for run in runs), key=lambda settings: settings.target_accept)
+    settings = replace(careful, draws=options.draws, seed=seed)
+    samples = Samples.end_to_end(parts)
+    diagnostics = diagnose(_standardised(parts, monitored), samples, settings)
+    lengths = np.diff(edges).astype(int)
+    stratum = np.repeat(np.arange(len(lengths)), lengths)
+    samples = _given_own_draws(sample, samples, overall[np.hstack(members)], stratum, guides)
+    # Spread each run evenly along the chain, so that any stretch of it stands for the whole.
+    places = np.concatenate([(np.arange(length) + 0.5) / length for length in lengths])
+    return Run(samples.at(np.argsort(places)), diagnostics, settings, thin=1)
+
+
+def _log_density(samples: Samples) -> dict[str, Floats]:
+    """A short run is repeated only for divergences; mixing is judged on all the runs together."""
+    return {"log density": samples.stats["lp"]}
+
+
+def _guides_in_the_tails(sample: Sample, overall: Overall, prior: ScaledPrior) -> list[_Guide]:
+    guides, size = [], len(overall.prevalence)
+    for low, high in _TAILS:
+        point = overall[int(low * size) : int(np.ceil(high * size))].mean()
+        likelihood, prevalence = point.likelihood(sample), float(point.prevalence)
+        mode, root = find_pinned_mode(likelihood, prior, sample.people, prevalence)
+        guides.append(_Guide.of(point, mode.theta, root))
+    return guides
+
+
+def _standardised(
+    parts: list[Samples], monitored: Callable[[Samples], Mapping[str, Floats]]
+) -> dict[str, Floats]:
+    """The runs differ by design, so each is standardised before the chains are compared."""
+    pieces: dict[str, list[Floats]] = {}
+    for samples in parts:
+        for name, draws in monitored(samples).items():
+            pieces.setdefault(name, []).append((draws - draws.mean()) / (draws.std() or 1))
+    return {name: np.hstack(draws) for name, draws in pieces.items()}
+
+
+def _given_own_draws(
+    sample: Sample, samples: Samples, own: Overall, stratum: Integers, guides: list[_Guide]
+) -> Samples:
+    """Each draw keeps its distance from the mode, in SDs. The first guides are the strata's."""
+    knots, modes, sds = (np.array(part) for part in zip(*guides, strict=True))
+    order, wanted = np.argsort(knots), np.log(own.kappa)
+
+    def at_each_draw(values: Floats) -> Floats:
+        return np.stack([np.interp(wanted, knots[order], v[order]) for v in values.T], axis=-1)
+
+    standard = (samples.variables["beta"] - modes[stratum]) / sds[stratum]
+    beta = at_each_draw(modes) + at_each_draw(sds) * standard
+    for chain, effects in enumerate(samples.variables["effect"]):
+        beta[chain, :, 0] = pin_intercepts(sample, beta[chain], effects, own.prevalence[chain])
+    changed = {"beta": beta, "fp": 1 - own.specificity, "fn": 1 - own.sensitivity}
+    return replace(samples, variables=samples.variables | changed)

@@ -1,0 +1,143 @@
+"""Observed against fitted positives: overall, along each covariate, and in given groups."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from misclass._core.arrays import Floats, Integers
+from misclass.regression._data.sample import Sample
+from misclass.regression._fitting.error_rates import Errors
+from misclass.regression._fitting.fisher_scoring import Optimum, maximise
+from misclass.regression._fitting.likelihood import Likelihood
+from misclass.regression._fitting.starts import null_start
+from misclass.regression._inference.identification import effective_events
+from misclass.regression._inference.score_tests import Residuals, ScoreTest, by_group
+
+_MOST_GROUPS = 10
+
+
+class Row(NamedTuple):
+    test: ScoreTest
+    # The covariate's name, or None for the overall row.
+    covariate: str | None = None
+    # Whether it tests the covariate's shape, as opposed to its interactions.
+    of_shape: bool = False
+
+
+@dataclass(frozen=True)
+class FitCheck:
+    """A likelihood fit of a model's formula, to judge the formula by.
+
+    A Bayesian model gets one under a vague prior, with its random intercepts as one more column.
+    """
+
+    sample: Sample
+    errors: Errors
+    # The model's own maximum, if it has one.
+    theta: Floats | None = None
+    # Per set of random intercepts, their posterior means.
+    effects: tuple[Floats, ...] = ()
+
+    def with_errors(self, errors: Errors) -> "FitCheck":
+        return replace(self, errors=errors, theta=None)
+
+    def rows_of(self, matrix: Floats, groups: Floats) -> Floats:
+        """Design rows as this fit takes them. A level that was not fitted has no intercept."""
+        if not self.effects:
+            return matrix
+        offset = sum(
+            np.where(codes >= 0, effects[np.maximum(codes, 0).astype(np.intp)], 0)
+            for effects, codes in zip(self.effects, groups, strict=True)
+        )
+        return np.vstack([matrix, offset])
+
+    @cached_property
+    def likelihood(self) -> Likelihood:
+        sample = self.sample
+        matrix = self.rows_of(sample.matrix, sample.split(sample.values)[1])
+        counts = sample.counts
+        if not (self.errors.n_free or any(self.errors.fixed)):
+            # A plain logit describes the results, and could not explain a verified error.
+            counts = np.array([sample.people - sample.positives, sample.positives])
+        return Likelihood(matrix, counts, self.errors)
+
+    @cached_property
+    def point(self) -> Floats:
+        return self._vague_mode().theta if self.theta is None else self.theta
+
+    def _vague_mode(self) -> Optimum:
+        likelihood = self.likelihood
+        k, start = likelihood.n_terms, null_start(likelihood)
+        objective = likelihood.penalised(start[:k], np.eye(k) / 100)
+        return maximise(objective, start, likelihood.region, max_iter=50, tol=1e-4)
+
+    @cached_property
+    def _judged(self) -> "FitCheck":
+        """With few cases for its terms a corrected fit chases noise, and tests of it fire.
+
+        A formula then also passes if it fits as a plain logit.
+        """
+        rates = self.likelihood.rates(self.point)
+        thin = effective_events(self.sample, rates) < 10 * len(self.sample.matrix)
+        if not (thin and any(rates)) or _least_p(self._own_rows) > 0.05:
+            return self
+        return max(self, self.with_errors(Errors()), key=lambda fit: _least_p(fit._own_rows))
+
+    def residuals(self) -> Residuals:
+        return Residuals.of(self._judged.likelihood, self._judged.point, self.sample.survey)
+
+    @property
+    def rows(self) -> list[Row]:
+        return self._judged._own_rows
+
+    @cached_property
+    def _own_rows(self) -> list[Row]:
+        sample = self.sample
+        residuals = Residuals.of(self.likelihood, self.point, sample.survey)
+        rarer = min(sample.apparent, 1 - sample.apparent) * sample.size
+        groups = int(np.clip(rarer // 10, 3, _MOST_GROUPS))
+        # Random intercepts were fitted to these residuals, so they must not sort the people.
+        eta = self.point[: len(sample.matrix)] @ sample.matrix
+        rows = [Row(residuals.test(by_group(_quantile_groups(eta, sample.people, groups))))]
+        terms = sample.design.terms
+        categories = frozenset().union(*(term.categories for term in terms.structure))
+        for position, column in enumerate(terms.columns):
+            values = sample.values[position]
+            if position in categories or column.levels:
+                level = np.unique(values, return_inverse=True)[1]
+            else:
+                level = _quantile_groups(values, sample.people, groups)
+                if level.max() > 1 and (shape := residuals.test(by_group(level))).df:
+                    rows.append(Row(shape, column.name, of_shape=True))
+                    continue
+            # Each level has its own mean already, so ask whether the rest act alike in each.
+            means = np.bincount(level, sample.people * eta) / np.bincount(level, sample.people)
+            slopes = by_group(level, residuals.in_log_odds(eta - means[level]))
+            rows.append(Row(residuals.test(slopes), column.name))
+        return rows
+
+    def table(self) -> pd.DataFrame:
+        names = ["overall" if row.covariate is None else row.covariate for row in self.rows]
+        return pd.DataFrame([row.test for row in self.rows], index=names)
+
+
+def _least_p(rows: list[Row]) -> float:
+    return min((row.test.p_value for row in rows if row.test.df), default=1.0)
+
+
+def _quantile_groups(values: Floats, people: Floats, groups: int) -> Integers:
+    """Groups of about equal size that keep ties together; a few distinct values get one each."""
+    stride = max(len(values) // 20_000, 1)
+    probe = values[::stride]
+    tolerance = 1e-9 * (np.ptp(probe) or 1)
+    order = np.argsort(probe)
+    ranked, running = probe[order], np.cumsum(people[::stride][order])
+    starts = np.flatnonzero(np.diff(ranked) > tolerance)
+    if len(starts) >= _MOST_GROUPS:
+        wanted = running[-1] * np.arange(1, groups) / groups
+        nearest = np.interp(wanted, running[starts], np.arange(len(starts))).round()
+        starts = starts[np.unique(nearest).astype(np.intp)]
+    return np.searchsorted((ranked[starts] + ranked[starts + 1]) / 2, values)

@@ -1,0 +1,88 @@
+"""Warnings that the data contradict the formula, in a way that bears on a fit or a request."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from misclass._core.arrays import Integers
+from misclass._core.messages import spell
+from misclass._core.notices import warn
+from misclass.exceptions import FitWarning
+from misclass.regression._inference.fit_check import FitCheck, Row
+from misclass.regression._inference.score_tests import by_group
+
+# The chance that one check, with all of its tests, warns of a formula that is right.
+FALSE_ALARMS = 0.02
+
+
+def warn_of_misfit(check: FitCheck, at_stake: str) -> bool:
+    """Name the covariate along which the formula fails, if it does; return whether it does."""
+    tested = [row for row in check.rows if row.test.df]
+    failed = [row for row in tested if row.test.p_value < FALSE_ALARMS / len(tested)]
+    if not failed:
+        return False
+    worst = max(failed, key=_blame)
+    where, remedy = _describe(worst, tested)
+    warn(
+        f"The formula does not fit {where} ({_p(worst.test.p_value)}), so {at_stake} may be wrong. "
+        f"{remedy}",
+        FitWarning,
+    )
+    return True
+
+
+def _blame(row: Row) -> tuple[bool, float]:
+    """A covariate says more than the overall row; and a wrong shape can pass for an interaction."""
+    excess = row.test.statistic - row.test.df
+    return row.covariate is not None, 2 * excess if row.of_shape else excess
+
+
+def _describe(row: Row, tested: Sequence[Row]) -> tuple[str, str]:
+    if row.covariate is None:
+        named = [other for other in tested if other.covariate is not None]
+        suspect = min(named, key=lambda other: other.test.p_value, default=None)
+        first = "" if suspect is None else f", first for {suspect.covariate!r}"
+        return "across the range of risk", f"Try splines or interactions{first}."
+    name = row.covariate if row.covariate.isidentifier() else f"`{row.covariate}`"
+    if row.of_shape:
+        return (
+            f"along {row.covariate!r}",
+            f"Give it a more flexible curve, such as bs({name}, df=5), or use C({name}) if its "
+            "values are categories.",
+        )
+    return (
+        f"within the levels of {row.covariate!r}",
+        f"Add its interaction with the other covariates, as in {name} * …",
+    )
+
+
+def warn_of_groups(check: FitCheck, group: Integers, places: Sequence[str]) -> bool:
+    """Name the group whose own results contradict its fitted share; return whether one does.
+
+    ``group`` has a code for each fitted pattern, and ``places`` says where each code is.
+    """
+    residuals = check.residuals()
+    each, bias = residuals.test_each(group)
+    # A gap within the fitted share's own error is no threat to its interval.
+    material = np.where(np.abs(bias) > 1, each, np.nan)
+    if np.isnan(material).all():
+        return False
+    worst = int(np.nanargmin(material))
+    together = residuals.test(by_group(group)).p_value
+    p_value = np.fmin(together, each[worst] * np.count_nonzero(~np.isnan(each)))
+    if p_value >= FALSE_ALARMS / 2:
+        return False
+    people = residuals.people * (group == worst)
+    observed = residuals.positives[group == worst].sum() / people.sum()
+    fitted = residuals.chance @ people / people.sum()
+    warn(
+        f"The formula does not fit these groups ({_p(p_value)}): {observed:.1%} tested positive"
+        f"{places[worst]}, and it expects {fitted:.1%}. Give the groups their own terms, with C() "
+        f"or an interaction, or use {spell('direct_prevalence')}, which needs no model.",
+        FitWarning,
+    )
+    return True
+
+
+def _p(p_value: float) -> str:
+    return "p < 0.001" if p_value < 0.001 else f"p = {p_value:.3f}"

@@ -1,0 +1,22 @@
+"""One seeded survey of every case in the stress panel."""
+
+import numpy as np
+import pytest
+from stress import answers
+from stress_cases import CASES
+
+# One survey cannot show 95% coverage, so the limits are moved out to about 3.3 standard errors.
+STRETCH = 1.7
+
+
+@pytest.mark.parametrize(
+    ("case", "label"),
+    [(case, label) for case in CASES for label in case.models.split()],
+    ids=lambda value: getattr(value, "title", value),
+)
+def test_the_truth_is_near_or_a_warning_says_why_not(case, label):
+    for request, got, truth, categories in answers(case, label, seed=0):
+        limit = np.where(truth > got["estimate"], got["upper"], got["lower"])
+        near = np.abs(truth - got["estimate"]) <= STRETCH * np.abs(limit - got["estimate"])
+        excused = not case.must_cover and not categories.isdisjoint(case.excuses)
+        assert near.all() or excused, request
