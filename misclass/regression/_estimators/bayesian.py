@@ -200,6 +200,8 @@ class _BayesianEstimator(StatedAccuracy):
         with collect_warnings():  # The fit has said them.
             _, (before,) = prior.prevalence_draws(everyone)
             _, (after,) = posterior.prevalence_draws(everyone)
+        if isinstance(self.prior_, NewmanPrior) and self.prior_.cut:
+            before = np.random.default_rng(posterior.seed).random(len(before))
         return np.clip(before, 0, 1), np.clip(after, 0, 1)
 
     def random_effects_summary(self, *, level: float = 0.95) -> pd.DataFrame:

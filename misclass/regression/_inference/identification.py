@@ -11,7 +11,7 @@ from misclass.exceptions import (
     SeparationWarning,
     WeakIdentificationWarning,
 )
-from misclass.regression._data.sample import Sample
+from misclass.regression._data.sample import FALSE_NEGATIVE, TRUE_POSITIVE, Sample
 from misclass.regression._fitting.error_rates import (
     ErrorRates,
 )
@@ -112,9 +112,10 @@ def warn_if_prior_drags(
     sample: Sample, assay: Assay, posterior: Posterior, at_mode: ErrorRates
 ) -> None:
     """Where few positives are true, any slopes fit; a wide prior's volume pulls the draws there."""
-    remedy = "NewmanPrior(learn_scale=True)" if sample.has_verified else "NewmanPrior(cut=True)"
-    if assay.specificity.known:
+    if assay.specificity.known or sample.has_verified:
+        remedy = "NewmanPrior(learn_scale=True)" if sample.has_verified else "the default prior"
         warn_if_too_many_terms(sample, posterior.rates, f"{remedy}, or {spell('StandardRGLogit')}")
+    if assay.specificity.known:
         return
     fitted, best = posterior.rates.false_positive, at_mode.false_positive
     if not sample.group_columns and fitted - best > 2 * posterior.rate_errors.false_positive:
@@ -136,6 +137,8 @@ def effective_events(sample: Sample, rates: ErrorRates) -> float:
 def warn_if_too_many_terms(sample: Sample, rates: ErrorRates, remedy: str) -> None:
     """Where simulation finds the intervals short: many terms, few cases, and many false results."""
     terms, events = len(sample.matrix), effective_events(sample, rates)
+    if sample.has_verified:
+        events = max(events, sample.counts[[FALSE_NEGATIVE, TRUE_POSITIVE]].sum())
     false_share = max(
         rates.false_positive / sample.apparent, rates.false_negative / (1 - sample.apparent)
     )

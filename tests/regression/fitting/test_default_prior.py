@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 from posteriors import assert_same_distribution, importance_sample
+from scipy import stats
 from scipy.special import expit, logsumexp
 from statsmodels.nonparametric.smoothers_lowess import lowess
 from synthetic import SE, SP, build, loglik, survey
@@ -15,6 +16,7 @@ from misclass import (
     NewmanPrior,
     StandardRGLogit,
     Validation,
+    WeakIdentificationWarning,
     estimate_prevalence,
 )
 from misclass.regression._fitting.shared_variance import slope_covariance
@@ -190,6 +192,7 @@ def test_many_weak_covariates_leave_the_overall_prevalence_alone(specificity):
     )
     expected = [exact.estimate, exact.lower, exact.upper]
     assert_allclose([got.estimate, got.lower, got.upper], expected, atol=0.15 * exact.std_error)
+    assert stats.kstest(model.prior_and_posterior()[0], "uniform").pvalue > 0.001
     assert model.to_arviz().posterior["coefficients"].shape == (4, 999, 11)
 
 
@@ -215,3 +218,16 @@ def test_a_cut_that_cannot_be_made_is_refused():
         NewmanPrior(intercept="shared", cut=True)
     with pytest.raises(ValueError, match="needs intercept='wide'"):
         NewmanPrior(covariates="raw", variance_per="covariate")
+
+
+@pytest.mark.filterwarnings("ignore::misclass.AccuracyConflictWarning")
+def test_a_few_verified_rows_rule_out_the_cut_but_not_its_warning():
+    cells, positives, tested = weak_covariates()
+    rows = cells.loc[cells.index.repeat(tested)].reset_index(drop=True)
+    y = (np.arange(100) < positives[:, None]).ravel()
+    verified = np.full(len(y), np.nan)
+    verified[np.flatnonzero(y)[:4]] = [0, 1, 0, 1]
+    model = build(BayesMisclassLogit, specificity=Validation(322, 326), chains=2)
+    with pytest.warns(WeakIdentificationWarning, match=r"learn_scale=True"):
+        model.fit(rows, y, verified=verified)
+    assert not model.prior_.cut
