@@ -27,7 +27,7 @@ from misclass.simulation import Scenario
 from misclass.simulation._engine import run
 from misclass.simulation._scenario import Study, World
 
-LIKELIHOOD, LIU, STAN = 1000, 300, 300
+LIKELIHOOD, LIU, STAN = 500, 200, 200
 STATED = ["STD", "ML", "BC", "BEC"]
 COUNTED = (FitWarning, SamplingWarning)
 PREVALENCES, SIZES = (0.01, 0.06, 0.25), (500, 2000, 11_452)

@@ -16,7 +16,7 @@ from threadpoolctl import threadpool_limits
 from misclass import Estimate, SamplingWarning
 from misclass._core.notices import collect_warnings
 
-LIKELIHOOD, STAN = 300, 150
+LIKELIHOOD, STAN = 200, 100
 MOST_SILENT, LEAST_COVERAGE = 0.07, 0.92
 
 

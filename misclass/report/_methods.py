@@ -148,12 +148,18 @@ def _model(model: Any) -> str:
     kind = "of the test result, corrected draw by draw (Rogan and Gladen 1978)"
     if isinstance(model, BayesMisclassLogit):
         kind = f"with the test's accuracy in the likelihood{verified} (Valle et al. 2015)"
-    run = model.sampler_
+    run, cut = model.sampler_, ""
+    if isinstance(model.prior_, NewmanPrior) and model.prior_.cut:
+        cut = (
+            " Its posterior was cut: the accuracy and the overall prevalence came from the model "
+            "without covariates, less any error rates that the covariates ruled out."
+        )
     thinned = f", thinned from {run.thin * run.draws:,}," if run.thin > 1 else ""
     return (
         f"is a Bayesian logistic regression {kind}. It had {_prior(model)}, and ran in Stan "
         f"(Carpenter et al. 2017) for {run.chains} chains of {run.draws:,} draws"
         f"{thinned} after {run.warmup:,} of warm-up; we give posterior means and central intervals."
+        f"{cut}"
     )
 
 
@@ -167,22 +173,19 @@ def _prior(model: Any) -> str:
     if prior.intercept == "wide" and model.summary()["estimate"].count() == 1:
         return "a standard logistic prior on the intercept"
     if prior.cut:
-        details = [
-            "a cut posterior, in which the accuracy and the overall prevalence (uniform prior) "
-            "come from the model without covariates, less any error rates that the covariates "
-            "rule out"
-        ]
+        details = ["a uniform prior on the prevalence"]
     elif prior.intercept == "wide":
         details = ["N(0, π²/3) on the intercept"]
     else:
         details = ["the same prior on the intercept"]
     if prior.variance_per == "covariate":
-        details.append("its variance shared among the covariates, whose levels were exchangeable")
+        details += ["an equal share of variance for each covariate", "exchangeable levels"]
     if prior.max_indicator_sd is not None:
         details.append(f"the SD of an indicator capped at {prior.max_indicator_sd:g}")
     if prior.learn_scale:
         details.append("a half-normal factor on the slopes' SD")
+    listed = details[-1] if len(details) == 1 else f"{', '.join(details[:-1])} and {details[-1]}"
     return (
         f"Newman's prior on the {prior.covariates} covariates (see Estrada Álvarez 2025), with "
-        f"{' and '.join(details)}"
+        f"{listed}"
     )
