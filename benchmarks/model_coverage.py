@@ -1,6 +1,6 @@
 """Coverage of the estimators' default intervals on synthetic surveys.
 
-Pass names from STUDIES to run only those. Everything takes over an hour on two cores.
+Pass names from STUDIES to run only those. Everything takes about two hours on two cores.
 """
 
 import sys
@@ -44,9 +44,9 @@ def scenario(prevalence, size, **options):
     return Scenario(size=size, prevalence=prevalence, **options)
 
 
-def measure(scenarios, models, seed):
+def measure(scenarios, models, seed, stan=STAN):
     worlds = {label: World.of(scenario) for label, scenario in scenarios.items()}
-    return run_each(worlds, models, draw_seed(seed), STAN)
+    return run_each(worlds, models, draw_seed(seed), stan)
 
 
 def run_each(worlds, models, seed, stan):
@@ -131,7 +131,7 @@ def priors():
         ),
     }
     scenarios = {key: s for key, s in grid(sizes=(2000, 11_452)).items() if key[0] < 0.1}
-    publish("priors", by_cell(measure(scenarios, models, seed=4), with_bias))
+    publish("priors", by_cell(measure(scenarios, models, seed=4, stan=300), with_bias))
 
 
 @dataclass(frozen=True)
