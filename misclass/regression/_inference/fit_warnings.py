@@ -21,20 +21,16 @@ def warn_of_misfit(check: FitCheck, at_stake: str) -> bool:
     failed = [row for row in tested if row.test.p_value < FALSE_ALARMS / len(tested)]
     if not failed:
         return False
-    worst = max(failed, key=_blame)
-    where, remedy = _describe(worst, tested)
+    # A wrong shape and a missing interaction can pass for each other, so the worst two are named.
+    named = [row for row in failed if row.covariate is not None] or failed
+    worst = sorted(named, key=lambda row: (row.test.p_value, -row.test.statistic))[:2]
+    places, remedies = zip(*(_describe(row, tested) for row in worst), strict=True)
     warn(
-        f"The formula does not fit {where} ({_p(worst.test.p_value)}), so {at_stake} may be wrong. "
-        f"{remedy}",
+        f"The formula does not fit {' or '.join(places)} ({_p(worst[0].test.p_value)}), so "
+        f"{at_stake} may be wrong. Try {'; or '.join(remedies)}.",
         FitWarning,
     )
     return True
-
-
-def _blame(row: Row) -> tuple[bool, float]:
-    """A covariate says more than the overall row; and a wrong shape can pass for an interaction."""
-    excess = row.test.statistic - row.test.df
-    return row.covariate is not None, 2 * excess if row.of_shape else excess
 
 
 def _describe(row: Row, tested: Sequence[Row]) -> tuple[str, str]:
@@ -42,17 +38,17 @@ def _describe(row: Row, tested: Sequence[Row]) -> tuple[str, str]:
         named = [other for other in tested if other.covariate is not None]
         suspect = min(named, key=lambda other: other.test.p_value, default=None)
         first = "" if suspect is None else f", first for {suspect.covariate!r}"
-        return "across the range of risk", f"Try splines or interactions{first}."
+        return "across the range of risk", f"splines or interactions{first}"
     name = row.covariate if row.covariate.isidentifier() else f"`{row.covariate}`"
     if row.of_shape:
         return (
             f"along {row.covariate!r}",
-            f"Give it a more flexible curve, such as bs({name}, df=5), or use C({name}) if its "
-            "values are categories.",
+            f"a more flexible curve such as bs({name}, df=5), or C({name}) if its values are "
+            "categories",
         )
     return (
         f"within the levels of {row.covariate!r}",
-        f"Add its interaction with the other covariates, as in {name} * …",
+        f"an interaction with the other covariates, as in {name} * (…)",
     )
 
 
