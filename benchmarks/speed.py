@@ -171,6 +171,7 @@ SECTIONS = [stan, survey_rows, million_rows, nlsy, scaling]
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", misclass.WeakIdentificationWarning)
+    warnings.simplefilter("ignore", misclass.FitWarning)
     chosen = [section for section in SECTIONS if section.__name__ in sys.argv[1:]]
     table = pd.DataFrame(found for section in chosen or SECTIONS for found in section())
     if chosen:
