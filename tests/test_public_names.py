@@ -27,15 +27,15 @@ METHODS = {
     "observed_vs_fitted": "bins level",
     "check_fit": "",
 }
-LIKELIHOOD = "sensitivity specificity formula pos_label max_iter tol"
+LIKELIHOOD = "sensitivity specificity formula pos_label max_iter tol missing"
 BAYESIAN = (
     "sensitivity specificity formula pos_label prior random_effects chains draws warmup "
-    "target_accept backend progress random_state"
+    "target_accept backend progress random_state missing"
 )
 ESTIMATORS = {
     "StandardRGLogit": LIKELIHOOD,
     "MisclassLogit": LIKELIHOOD,
-    "LiuLogistic": "errors bounded formula pos_label max_iter tol",
+    "LiuLogistic": "errors bounded formula pos_label max_iter tol missing",
     "BayesLogitExternal": BAYESIAN,
     "BayesMisclassLogit": BAYESIAN,
 }
@@ -58,7 +58,7 @@ PUBLIC = {
         "NewmanPrior": "intercept covariates max_indicator_sd random_effect_scale learn_scale "
         "variance_per cut",
         "NormalPrior": "mean sd intercept_mean intercept_sd random_effect_scale",
-        "observed_log_likelihood": "estimator X y sample_weight trials",
+        "observed_log_likelihood": "estimator X y sample_weight trials survey_weight",
         "HypothesisTest": "estimate lower upper std_error level method statistic p_value",
         "estimate_prevalence": f"positives tested {RATES} method {INTERVALS} random_state",
         "verified_prevalence": f"confirmed positives tested {RATES} method {INTERVALS}",
@@ -77,9 +77,9 @@ PUBLIC = {
         "DataDescription": None,
         "SamplerSettings": "chains draws warmup thin target_accept backend seed",
         "compare": "X y sensitivity specificity formula models preset random_state pos_label level "
-        f"{PER_ROW} population population_weights lonely_clusters",
+        f"{PER_ROW} population population_weights lonely_clusters missing",
         "direct_prevalence": f"X y {RATES} pos_label level sample_weight trials survey_weight "
-        "strata cluster lonely_clusters",
+        "strata cluster lonely_clusters missing",
     },
     "misclass.screening": {
         "evaluate_test": f"{CELLS} truth results pos_label level",

@@ -6,11 +6,27 @@ import numpy as np
 import pandas as pd
 
 from misclass._core.arrays import Floats
-from misclass._core.messages import counted, listing
+from misclass._core.foreign import to_pandas
+from misclass._core.messages import counted, listing, spell
+
+# The name of an index that says how many rows of the caller's table each row stands for.
+REPEATS = "rows of the lazy table"
+
+
+def rows_behind(data: pd.Series | pd.DataFrame) -> Floats | None:
+    """How many of the caller's rows each row stands for; None if it is just itself."""
+    return data.index.to_numpy(np.float64) if data.index.name == REPEATS else None
+
+
+def rows_where(data: pd.Series | pd.DataFrame, chosen: Any) -> int:
+    """How many of the caller's rows are among the chosen ones."""
+    repeats, chosen = rows_behind(data), np.asarray(chosen)
+    return int(chosen.sum() if repeats is None else repeats[chosen].sum())
 
 
 def as_series(name: str, values: Any, length: int | None = None) -> pd.Series:
     """One value per row, as a Series that may share memory with the caller's."""
+    values = to_pandas(values)
     if isinstance(values, pd.DataFrame) and values.shape[1] == 1:
         values = values.iloc[:, 0]
     if isinstance(values, str) or np.isscalar(values) or values is None:
@@ -56,15 +72,15 @@ def paired(name: str, values: Any, other_name: str, other: Any) -> pd.Series:
 def refuse_missing(name: str, count: int) -> None:
     if count:
         raise ValueError(
-            f"{name} has {counted(count, 'missing value')} (NaN). Drop those rows or "
-            "fill them in first."
+            f"{name} has {counted(count, 'missing value')} (NaN). {spell('Drop those rows')} "
+            "or fill them in first."
         )
 
 
 def finite_floats(name: str, series: pd.Series) -> Floats:
     """The values as floats, which may be a view; none is missing or infinite."""
     if series.dtype.kind not in "biuf":
-        refuse_missing(name, int(series.isna().sum()))
+        refuse_missing(name, rows_where(series, series.isna()))
         objects = series.astype(object)
         series = objects.infer_objects()
         content = pd.api.types.infer_dtype(objects)
@@ -80,8 +96,8 @@ def finite_floats(name: str, series: pd.Series) -> Floats:
     else:
         values = series.to_numpy(dtype=np.float64, na_value=np.nan)
     if not np.isfinite(values).all():
-        refuse_missing(name, int(np.isnan(values).sum()))
-        count = int(np.isinf(values).sum())
+        refuse_missing(name, rows_where(series, np.isnan(values)))
+        count = rows_where(series, np.isinf(values))
         raise ValueError(
             f"{name} has {counted(count, 'infinite value')}. Correct or drop those rows."
         )
@@ -90,7 +106,7 @@ def finite_floats(name: str, series: pd.Series) -> Floats:
 
 def non_negative(name: str, series: pd.Series, *, whole: bool = False) -> Floats:
     values = finite_floats(name, series)
-    if count := int((values < 0).sum()):
+    if count := rows_where(series, values < 0):
         raise ValueError(
             f"{name} has {counted(count, 'negative value')}, down to {values.min():g}. "
             "It must be zero or more."

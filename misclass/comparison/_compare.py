@@ -1,7 +1,7 @@
 """Fit several estimators to one survey."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any, Literal
+from typing import Any, Literal, get_args
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -16,22 +16,24 @@ from misclass.counts._request import Request
 from misclass.counts._single import estimate_checked
 from misclass.estimate import Estimate
 from misclass.regression import DataDescription
-from misclass.regression._data.frames import as_frame, has_names
+from misclass.regression._data.frames import read_frame
 from misclass.regression._data.per_row import PerRow
-from misclass.regression._data.reading import Encoding, read_sample
+from misclass.regression._data.reading import read_sample
 from misclass.regression._data.sample import Sample
 from misclass.regression._data.survey_design import LonelyClusters
+from misclass.regression._data.table import Encoding, Missing
 from misclass.regression._estimators.base import Estimator
 from misclass.regression._estimators.lineup import line_up
 from misclass.regression._inference.rogan_gladen import crude
-from misclass.regression._inference.targets import Target
+from misclass.regression._inference.targets import Target, countable
+from misclass.regression._inference.unlike_sample import warn_if_beyond_sample
 
 _OF_POPULATION = {"weights": "population_weights"}
 
 
 def compare(
     X: Any,
-    y: ArrayLike,
+    y: ArrayLike | str,
     *,
     sensitivity: Accuracy,
     specificity: Accuracy,
@@ -41,15 +43,16 @@ def compare(
     random_state: int | np.random.Generator | np.random.RandomState | None = None,
     pos_label: Any = None,
     level: float = 0.95,
-    sample_weight: ArrayLike | None = None,
-    trials: ArrayLike | None = None,
-    survey_weight: ArrayLike | None = None,
-    strata: ArrayLike | None = None,
-    cluster: ArrayLike | None = None,
-    verified: ArrayLike | None = None,
+    sample_weight: ArrayLike | str | None = None,
+    trials: ArrayLike | str | None = None,
+    survey_weight: ArrayLike | str | None = None,
+    strata: ArrayLike | str | None = None,
+    cluster: ArrayLike | str | None = None,
+    verified: ArrayLike | str | None = None,
     population: Any = None,
     population_weights: ArrayLike | str | None = None,
     lonely_clusters: LonelyClusters = "error",
+    missing: Missing = "error",
 ) -> Comparison:
     """Fit STD, Liu, BC and BEC to one survey, beside the crude Rogan–Gladen estimate.
 
@@ -76,6 +79,8 @@ def compare(
     population, population_weights : optional
         Standardise each model's prevalence to this table, as ``X`` and ``weights`` do in
         ``marginal_prevalence``. The crude row still describes the sample.
+    missing : {"error", "drop"}, default "error"
+        ``"drop"`` is set on every model, your own too.
 
     Returns
     -------
@@ -87,6 +92,10 @@ def compare(
     seed = _repeatable(random_state)
     shared = {"formula": formula, "pos_label": pos_label, "random_state": seed}
     estimators = line_up(models, preset, sensitivity, specificity, shared)
+    check_option("missing", missing, get_args(Missing))
+    if missing == "drop":
+        for estimator in estimators.values():
+            estimator.missing = missing
     if "Crude" in estimators:
         raise ValueError("models must not use the label 'Crude', which names the first row.")
 
@@ -95,6 +104,7 @@ def compare(
     survey = _Survey(X, y, per_row)
     with noting(None, notes), spelling(_OF_POPULATION):
         sample = survey.read(next(iter(estimators.values()))._encoding())
+        population = countable(sample, population, population_weights)
         population_size = _check_population(sample, population, population_weights)
     for note in notes:
         warn(note.message, note.category)  # type: ignore[arg-type]
@@ -171,15 +181,15 @@ def _check_population(sample: Sample, population: Any, weights: Any) -> float | 
                 "population_weights describes the rows of population, so pass that too."
             )
         return None
-    frame = as_frame(population)
-    if not has_names(population) and frame.shape[1] == len(sample.features):
+    frame, named = read_frame(population)
+    if not named and frame.shape[1] == len(sample.features):
         frame = frame.set_axis(sample.features, axis=1)
     try:
         with spelling({"X": "it"}):
             target = Target.of(sample, population, frame, weights)
     except ValueError as error:
         raise ValueError(f"In {spell('population')}: {error}") from None
-    target.warn_if_unlike_sample()
+    warn_if_beyond_sample(sample, target.values[:, target.people > 0], target.held)
     return float(target.people.sum())
 
 

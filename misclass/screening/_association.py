@@ -1,5 +1,6 @@
 """Association between an exposure and an outcome."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from itertools import product
 from typing import Any
@@ -17,8 +18,9 @@ from misclass._core.checks import check_count, check_level
 from misclass._core.notices import collect_warnings, without_repeats
 from misclass.counts import prevalence_difference
 from misclass.estimate import Estimate
-from misclass.regression._data.formula import parse
-from misclass.regression._data.frames import as_frame
+from misclass.regression._data.missing import drop_incomplete
+from misclass.regression._data.per_row import PerRow
+from misclass.regression._data.table import read_table
 from misclass.regression._estimators.base import Estimator
 from misclass.screening._measures import quotient, table_of
 
@@ -165,7 +167,7 @@ def _corrected_ratios(
 
 
 def crude_and_adjusted(
-    estimator: Estimator, X: Any, y: ArrayLike, *, level: float = 0.95, **fit_arguments: Any
+    estimator: Estimator, X: Any, y: ArrayLike | str, *, level: float = 0.95, **fit_arguments: Any
 ) -> pd.DataFrame:
     """Each covariate's odds ratio alone, beside its odds ratio among the others.
 
@@ -188,37 +190,37 @@ def crude_and_adjusted(
     """
     if not isinstance(estimator, Estimator):
         raise TypeError(f"estimator must be a misclass estimator; got {estimator!r}.")
-    frame, groups = as_frame(X), list(estimator._encoding().random_effects)
-    covariates = [name for name in frame.columns if name not in groups]
-    models = [(None, frame[[name, *groups]]) for name in covariates]
-    if estimator.formula is not None:
-        terms = [term for term in parse(estimator.formula, covariates)[0] if str(term) != "1"]
+    encoding, per_row = estimator._encoding(), PerRow(**fit_arguments)
+    clone(estimator)._prepare(per_row)
+    table = read_table(X, y, per_row, encoding)
+    if encoding.missing == "drop":  # Once, so that every model has the same people.
+        table = drop_incomplete(table, encoding)
+    alone: list[tuple[str | None, Sequence[str]]] = [(None, [name]) for name in table.fixed]
+    if table.formula is not None:
+        terms = [term for term in table.formula if str(term) != "1"]
         if any(len(term.factors) > 1 for term in terms):
             raise ValueError(
                 "formula has an interaction, whose terms have no crude counterpart. Leave it out, "
                 "or use the estimator's contrast method."
             )
         factors = [term.factors[0] for term in terms]
-        quoted = (f"`{f.expr}`" if f.expr in covariates else f.expr for f in factors)
-        models = [(formula, frame) for formula in quoted]  # type: ignore[misc]
-    if not models:
+        quoted = (f"`{f.expr}`" if f.expr in table.fixed else f.expr for f in factors)
+        alone = [(formula, table.fixed) for formula in quoted]
+    if not alone:
         raise ValueError("The model has no covariates, so it has no odds ratios.")
+    columns = {"y": table.results, **table.per_row.columns}
+    arguments = per_row.given | {n: s.set_axis(table.frame.index) for n, s in columns.items()}
 
-    def odds_ratios(formula: str | None, rows: pd.DataFrame) -> pd.DataFrame:
-        # An array has no index to disagree with y's.
-        rows = (
-            rows
-            if isinstance(X, pd.DataFrame) or not isinstance(y, pd.Series)
-            else rows.set_axis(y.index)
-        )
-        model = clone(estimator).set_params(formula=formula).fit(rows, y, **fit_arguments)
+    def odds_ratios(formula: str | None, covariates: Sequence[str]) -> pd.DataFrame:
+        rows = table.frame[[*covariates, *table.groups]]
+        model = clone(estimator).set_params(formula=formula).fit(rows, **arguments)
         return model.summary(level=level).filter(like="odds_ratio").iloc[1:]
 
     with without_repeats():
-        adjusted = odds_ratios(estimator.formula, frame)
-        crude = pd.concat(odds_ratios(*model) for model in models).reindex(adjusted.index)
+        adjusted = odds_ratios(estimator.formula, table.fixed)
+        crude = pd.concat(odds_ratios(*model) for model in alone).reindex(adjusted.index)
     parts = {"crude": crude, "adjusted": adjusted}
-    table = pd.concat(
+    ratios = pd.concat(
         [p.set_axis([n, f"{n}_lower", f"{n}_upper"], axis=1) for n, p in parts.items()], axis=1
     )
-    return table.assign(change=100 * (table["adjusted"] / table["crude"] - 1))
+    return ratios.assign(change=100 * (ratios["adjusted"] / ratios["crude"] - 1))

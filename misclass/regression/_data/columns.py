@@ -1,8 +1,10 @@
 """From the columns of a frame to one checked array of numbers and level codes."""
 
 import hashlib
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
+from decimal import Context, Decimal
 from typing import Any, Literal
 
 import numpy as np
@@ -12,7 +14,7 @@ from misclass._core.arrays import Floats
 from misclass._core.labels import label_key
 from misclass._core.messages import listing, suggestion
 from misclass._core.notices import warn
-from misclass._core.rows import finite_floats, refuse_missing
+from misclass._core.rows import finite_floats, refuse_missing, rows_where
 from misclass.exceptions import MisclassWarning
 from misclass.regression._data.frames import MAX_DESIGN_COLUMNS, require_columns
 
@@ -30,8 +32,9 @@ class Column:
         if not self.levels:
             return finite_floats(label, series)
         codes, found = pd.factorize(series)
-        refuse_missing(label, int((codes < 0).sum()))
+        refuse_missing(label, rows_where(series, codes < 0))
         position = {level: code for code, level in enumerate(self.levels)}
+        position |= self._match_by_text([level for level in found if level not in position])
         if unseen := [level for level in found if level not in position]:
             if self.kind != "group":
                 raise ValueError(
@@ -47,12 +50,28 @@ class Column:
             position |= {level: -_fingerprint(level) for level in unseen}
         return np.array([position[level] for level in found], dtype=np.float64)[codes]
 
+    def _match_by_text(self, strangers: Sequence[Any]) -> dict[Any, int]:
+        """Saving to a file turns an interval into its text, and the text "01" into a number."""
+        if not strangers:
+            return {}
+        texts = pd.Series(range(len(self.levels)), [_as_saved(level) for level in self.levels])
+        codes = texts[~texts.index.duplicated(keep=False)].to_dict()
+        return {level: codes[_as_saved(level)] for level in strangers if _as_saved(level) in codes}
+
     def decode(self, values: Floats) -> Any:
         if self.levels:
             return pd.Categorical.from_codes(
                 values.astype(np.intp), pd.Index(self.levels), ordered=True
             )
         return values.astype({"float": np.float64, "int": np.int64, "bool": bool}[self.kind])
+
+
+def _as_saved(level: Any) -> str:
+    """A level's text, with one spelling for each number and each day."""
+    text = str(level).removesuffix(" 00:00:00")
+    if re.fullmatch(r"-?\d+(\.\d+)?", text):
+        return f"{Decimal(text).normalize(Context(prec=len(text))):f}"
+    return text
 
 
 def _fingerprint(level: Any) -> int:
@@ -66,6 +85,8 @@ def learn_column(
     """Decide how to read a column of the fitted data, and read it."""
     label = f"Column {name!r}"
     declared = isinstance(series.dtype, pd.CategoricalDtype)
+    if isinstance(series.dtype, pd.ArrowDtype) and series.dtype.kind in "OS":
+        series = series.astype(object)  # Decimals, and dictionaries without pandas's methods.
     if series.dtype == object:
         series = _without_object_dtype(label, series)
     if series.dtype.kind == "c":
@@ -77,7 +98,7 @@ def learn_column(
         return column, column.encode(series)
 
     codes, found = pd.factorize(series)
-    refuse_missing(label, int((codes < 0).sum()))
+    refuse_missing(label, rows_where(series, codes < 0))
     if not group:
         if not declared:
             _check_text(label, found[:5000].tolist())
@@ -97,7 +118,7 @@ def _number_kind(series: pd.Series) -> Literal["float", "int"]:
 def _without_object_dtype(label: str, series: pd.Series) -> pd.Series:
     content = pd.api.types.infer_dtype(series)
     if content in ("integer", "floating", "mixed-integer-float", "decimal", "boolean", "empty"):
-        refuse_missing(label, int(series.isna().sum()))
+        refuse_missing(label, rows_where(series, series.isna()))
         return series.astype({"integer": np.int64, "boolean": bool}.get(content, np.float64))
     if content in ("date", "datetime", "timedelta", "complex"):
         return series.astype("datetime64[ns]") if content == "date" else series.infer_objects()
@@ -153,7 +174,7 @@ def check_spelling(label: str, levels: Sequence[Any]) -> None:
 
 def encode_frame(columns: Sequence[Column], frame: pd.DataFrame) -> Floats:
     """New rows as an array of shape (columns, rows)."""
-    require_columns(frame, [column.name for column in columns], "the model uses")
+    require_columns(frame.columns, [column.name for column in columns], "the model uses")
     values = np.empty((len(columns), len(frame)))
     for row, column in zip(values, columns, strict=True):
         row[:] = column.encode(frame[column.name])

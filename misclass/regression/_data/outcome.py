@@ -11,7 +11,7 @@ from misclass._core.arrays import Floats, Integers
 from misclass._core.labels import ZERO_ONE, Labels, read_results, refuse_one_class
 from misclass._core.messages import spell
 from misclass._core.notices import warn
-from misclass._core.rows import aligned, non_negative, weights_of
+from misclass._core.rows import aligned, non_negative, rows_behind, rows_where, weights_of
 from misclass.exceptions import MisclassWarning
 from misclass.regression._data.per_row import PerRow
 
@@ -32,7 +32,7 @@ def read_counts(y: pd.Series, trials: pd.Series) -> Floats:
     """Negatives and positives per row, when ``y`` counts the positives out of ``trials``."""
     positives = non_negative("y (the positives out of trials)", y, whole=True)
     negatives = non_negative("trials", trials, whole=True) - positives
-    if excess := int((negatives < 0).sum()):
+    if excess := rows_where(y, negatives < 0):
         raise ValueError(
             f"y exceeds trials in {excess:,} rows. y counts the positives among the trials."
         )
@@ -55,6 +55,8 @@ def read_outcome(
         )
     else:
         labels, cells = ZERO_ONE, read_counts(y, per_row.trials)
+    if (behind := rows_behind(y)) is not None:
+        cells *= behind
     if per_row.sample_weight is not None:
         cells *= _repeats(per_row.sample_weight, cells)
     return labels, cells
@@ -91,30 +93,33 @@ def require_both_results(cells: Floats, present: NDArray[np.bool_], size: float)
         refuse_one_class(spell("y"), True, f"none among {size:,.0f} people")
 
 
-def warn_if_sampling_weights(repeats: Floats, cells: Floats, pattern: Integers) -> None:
+def warn_if_sampling_weights(sample_weight: pd.Series, cells: Floats, pattern: Integers) -> None:
     """Tell large sampling weights from the counts of a frequency table.
 
     A table gives a pattern one row for each result. Or, if the model leaves out some of its
     columns, it still gives the commoner result the larger counts.
     """
+    repeats, behind = sample_weight.to_numpy(float), rows_behind(sample_weight)
     cell, row = np.nonzero(cells)
-    weight, positive = repeats[row], cell % 2 == 1
-    large = len(row) >= 30 and weight.mean() >= 10 and weight.sum() >= 10_000
+    times = np.ones(len(row)) if behind is None else behind[row]
+    weight, positive, entries = repeats[row] * times, cell % 2 == 1, times.sum()
+    large = entries >= 30 and weight.sum() >= max(10 * entries, 10_000)
     if not large or (repeats != np.round(repeats)).any():
         return
     if positive.any() and not positive.all():
-        means = weight[positive].mean(), weight[~positive].mean()
-        paired = abs(positive.mean() - 0.5) < 0.05
+        means = [weight[side].sum() / times[side].sum() for side in (positive, ~positive)]
+        paired = abs(times[positive].sum() / entries - 0.5) < 0.05
         if max(means) > (1.25 if paired else 3) * min(means):
             return
     occupied = len(np.unique(pattern[row] * len(cells) + cell))
     with_both = np.isin(pattern[row], pattern[row[positive]])
     with_both &= np.isin(pattern[row], pattern[row[~positive]])
-    if len(row) <= 1.05 * occupied and weight @ with_both >= weight.sum() / 2:
+    if entries <= 1.05 * occupied and weight @ with_both >= weight.sum() / 2:
         return
     warn(
-        f"sample_weight makes {len(np.unique(row)):,} rows count as {cells.sum():,.0f} people "
-        "tested, and looks like sampling weights. Those belong in survey_weight; here they make "
-        "every interval far too narrow. If they are counts, give positives as y, with trials.",
+        f"sample_weight makes {rows_where(sample_weight, cells.any(axis=0)):,} rows count as "
+        f"{cells.sum():,.0f} people tested, and looks like sampling weights. Those belong in "
+        "survey_weight; here they make every interval far too narrow. If they are counts, give "
+        "positives as y, with trials.",
         MisclassWarning,
     )

@@ -1,11 +1,10 @@
 """The arguments of a fit that hold one value for each row of X."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, fields
 from typing import Any, get_args
 
 from misclass._core.checks import check_option
-from misclass._core.rows import aligned
 from misclass.regression._data.survey_design import LonelyClusters
 
 
@@ -42,8 +41,7 @@ class PerRow:
     def has_design(self) -> bool:
         return any(name in self.given for name in ("survey_weight", "strata", "cluster"))
 
-    def aligned_with(self, X: Any, length: int) -> "PerRow":
-        """As Series, checked against the rows of ``X``."""
-        columns = [name for name in self.given if name != "lonely_clusters"]
-        series = {name: aligned(name, getattr(self, name), X, length) for name in columns}
-        return replace(self, **series)
+    @property
+    def columns(self) -> dict[str, Any]:
+        """Those given that hold a value for each row, or that name a column which does."""
+        return {name: values for name, values in self.given.items() if name != "lonely_clusters"}

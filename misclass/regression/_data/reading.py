@@ -1,7 +1,6 @@
 """Check and encode everything given to ``fit``, once."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -9,19 +8,13 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from misclass._core.arrays import Floats, Integers
-from misclass._core.messages import listing
-from misclass._core.rows import weights_of
+from misclass._core.messages import spell, spelling
+from misclass._core.rows import rows_behind, weights_of
+from misclass.regression._data.codes import warn_of_codes
 from misclass.regression._data.columns import Column, learn_column
 from misclass.regression._data.design_matrix import Design
-from misclass.regression._data.formula import parse
-from misclass.regression._data.frames import (
-    as_frame,
-    has_names,
-    refuse_wide_design,
-    require_columns,
-)
+from misclass.regression._data.missing import drop_incomplete
 from misclass.regression._data.outcome import (
-    outcome_series,
     read_outcome,
     require_both_results,
     warn_if_sampling_weights,
@@ -30,41 +23,43 @@ from misclass.regression._data.patterns import collapse
 from misclass.regression._data.per_row import PerRow
 from misclass.regression._data.sample import Sample
 from misclass.regression._data.survey_design import SurveyDesign
-
-
-@dataclass(frozen=True)
-class Encoding:
-    """What an estimator decides about how data are read. Equal encodings can share a sample."""
-
-    formula: str | None
-    pos_label: Any
-    random_effects: tuple[str, ...] = ()
-    # A regression needs positives and negatives; a plain proportion does not.
-    both_results: bool = True
+from misclass.regression._data.table import Encoding, Table, read_table
 
 
 def read_sample(X: Any, y: Any, per_row: PerRow, encoding: Encoding) -> Sample:
-    frame = as_frame(X)
-    per_row = per_row.aligned_with(X, len(frame))
-    results, weight = outcome_series(y, X, len(frame)), None
+    table = read_table(X, y, per_row, encoding)
+    words = {"y": f"Column {y!r}"} if isinstance(y, str) else {}
+    if encoding.missing == "drop":
+        table = drop_incomplete(table, encoding)
+    else:
+        option = spell("missing='drop'")
+        words["Drop those rows"] = f"Drop those rows with {option},"
+    with spelling(words):
+        sample = _encode(table, encoding)
+    warn_of_codes(sample)
+    return sample
+
+
+def _encode(table: Table, encoding: Encoding) -> Sample:
+    per_row, results, weight = table.per_row, table.results, None
     if per_row.survey_weight is not None:
         weight = weights_of("survey_weight", per_row.survey_weight)
         results = _fill_idle_rows(results, weight, counts=per_row.trials is not None)
-    labels, cells = read_outcome(results, per_row, encoding.pos_label, encoding.both_results)
+    labels, cells = read_outcome(results, per_row, encoding.pos_label, not encoding.direct)
     present, size = _who_counts(cells, weight)
-    if encoding.both_results:
+    if not encoding.direct:
         require_both_results(cells, present, size)
     elif not present.any():
         raise ValueError("Nobody was tested: trials or the weight is zero in every row.")
 
-    groups = encoding.random_effects
-    parsed, fixed = _choose_columns(frame, encoding.formula, groups)
-    columns, values, pattern = _read_patterns(frame, fixed, groups, present, size)
+    fixed = len(table.fixed)
+    columns, values, pattern = _read_patterns(table.frame, table.fixed, table.groups, present, size)
     if per_row.sample_weight is not None:
-        warn_if_sampling_weights(per_row.sample_weight.to_numpy(float), cells, pattern)
+        warn_if_sampling_weights(per_row.sample_weight, cells, pattern)
     survey, rows = None, None
     if any(w is not None for w in (weight, per_row.sample_weight, per_row.trials)):
-        rows = np.bincount(pattern, present, values.shape[1])
+        repeats = rows_behind(results)
+        rows = np.bincount(pattern, present if repeats is None else present * repeats)
     if per_row.has_design:
         weight = _with_mean_one(weight, cells, size)
         survey = _read_design(cells, pattern, values.shape[1], weight, per_row)
@@ -72,7 +67,7 @@ def read_sample(X: Any, y: Any, per_row: PerRow, encoding: Encoding) -> Sample:
     counts = _add_up(cells, pattern, values.shape[1])
     del pattern  # As long as the table, and the design matrix needs the room.
     people = counts.sum(axis=0)
-    design, matrix = Design.learn(parsed, columns[: len(fixed)], values[: len(fixed)], people)
+    design, matrix = Design.learn(table.formula, columns[:fixed], values[:fixed], people)
     return Sample(
         labels=labels,
         columns=columns,
@@ -82,9 +77,10 @@ def read_sample(X: Any, y: Any, per_row: PerRow, encoding: Encoding) -> Sample:
         counts=counts,
         people=people,
         survey=survey,
-        features=tuple(frame.columns),
-        named=has_names(X),
+        features=table.features,
+        named=table.named,
         rows=rows,
+        arguments=table.arguments,
     )
 
 
@@ -101,30 +97,6 @@ def _who_counts(cells: Floats, weight: Floats | None) -> tuple[NDArray[np.bool_]
     people = cells.sum(axis=0)
     present = people > 0 if weight is None else people * weight > 0
     return present, float(people.sum(where=present))
-
-
-def _choose_columns(
-    frame: pd.DataFrame, formula: str | None, groups: Sequence[str]
-) -> tuple[Any, list[str]]:
-    require_columns(frame, groups, "random_effects names")
-    available = [name for name in frame.columns if name not in groups]
-    if formula is None:
-        if frame.shape[1] == 0:
-            raise ValueError(
-                f"X has 0 feature(s) (shape={frame.shape}) while a minimum of 1 is required. "
-                "For a model with no covariates, set formula='1'."
-            )
-        refuse_wide_design(len(available))
-        return None, available
-    try:
-        return parse(formula, available)
-    except ValueError:
-        if both := set(parse(formula, list(frame.columns))[1]).intersection(groups):
-            raise ValueError(
-                f"{listing(sorted(both))} is in both formula and random_effects. Keep it in one "
-                "of them; to use it in both, copy the column under another name."
-            ) from None
-        raise
 
 
 def _read_patterns(

@@ -29,11 +29,13 @@ class Sample:
     counts: Floats
     people: Floats
     survey: SurveyDesign | None
-    # Every column of X, used or not, and whether the caller named them.
+    # Every column of X that could be a covariate, and whether the caller named them.
     features: tuple[str, ...]
     named: bool
     # The rows of X behind each pattern, if they had weights or trials.
     rows: Floats | None
+    # y and the per-row arguments that were given, each with the column that it named, if any.
+    arguments: dict[str, str | None]
 
     @property
     def size(self) -> float:
@@ -46,6 +48,11 @@ class Sample:
     @property
     def positives(self) -> Floats:
         return self.counts[1::2].sum(axis=0)
+
+    @property
+    def unweighted(self) -> Floats:
+        """As ``counts``, of the people themselves."""
+        return self.counts if self.survey is None else self.survey.unweighted(self.counts.shape)
 
     @property
     def apparent(self) -> float:

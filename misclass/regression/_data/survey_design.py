@@ -8,7 +8,7 @@ import pandas as pd
 
 from misclass._core.arrays import Floats, Integers
 from misclass._core.messages import listing, setting
-from misclass._core.rows import refuse_missing
+from misclass._core.rows import refuse_missing, rows_where
 
 LonelyClusters = Literal["error", "certainty", "center"]
 
@@ -131,5 +131,5 @@ def _check_lonely(
 
 def _codes(name: str, series: pd.Series, row: Integers) -> tuple[Integers, pd.Index]:
     codes, labels = pd.factorize(series.iloc[row])
-    refuse_missing(name, len(np.unique(row[codes < 0])))
+    refuse_missing(name, rows_where(series, np.bincount(row[codes < 0], None, len(series)) > 0))
     return codes, labels

@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
+from dataclasses import fields
 from typing import Any, ClassVar, Literal, Self
 
 import numpy as np
@@ -21,12 +22,14 @@ from misclass._core.rows import aligned
 from misclass.estimate import Estimate, _tabulate
 from misclass.exceptions import MisclassWarning
 from misclass.regression._data.columns import encode_frame
-from misclass.regression._data.frames import as_frame, has_names
+from misclass.regression._data.frames import as_frame, require_columns
+from misclass.regression._data.new_rows import match_columns
 from misclass.regression._data.patterns import collapse
 from misclass.regression._data.per_row import PerRow
-from misclass.regression._data.reading import Encoding, read_sample
+from misclass.regression._data.reading import read_sample
 from misclass.regression._data.sample import Sample
 from misclass.regression._data.survey_design import LonelyClusters
+from misclass.regression._data.table import Encoding, Missing
 from misclass.regression._inference.calibration import observed_vs_fitted
 from misclass.regression._inference.description import DataDescription
 from misclass.regression._inference.fit_check import FitCheck
@@ -34,7 +37,7 @@ from misclass.regression._inference.fit_warnings import warn_of_misfit
 from misclass.regression._inference.link_check import LinkCheck, warn_of_clipped_risks
 from misclass.regression._inference.protocol import Chances, ContrastKind, Inference
 from misclass.regression._inference.requests import Requests
-from misclass.regression._inference.targets import Target
+from misclass.regression._inference.targets import Target, countable
 
 _FITTED = ("_sample", "_inference", "_check", "_link")
 
@@ -44,6 +47,10 @@ class Estimator(Versioned, ClassifierMixin, BaseEstimator, ABC):
 
     formula: str | None
     pos_label: Any
+    missing: Missing = "error"
+
+    # Under metadata routing, fit takes whatever it is offered.
+    __metadata_request__fit = dict.fromkeys((f.name for f in fields(PerRow)), True)
 
     odds_ratios_describe: ClassVar[Literal["true status", "test result"]]
     _check: FitCheck
@@ -68,27 +75,31 @@ class Estimator(Versioned, ClassifierMixin, BaseEstimator, ABC):
         return None
 
     def _encoding(self) -> Encoding:
-        return Encoding(self.formula, self.pos_label)
+        return Encoding(self.formula, self.pos_label, missing=self.missing)
 
     def fit(
         self,
         X: Any,
-        y: ArrayLike,
-        sample_weight: ArrayLike | None = None,
+        y: ArrayLike | str,
+        sample_weight: ArrayLike | str | None = None,
         *,
-        trials: ArrayLike | None = None,
-        survey_weight: ArrayLike | None = None,
-        strata: ArrayLike | None = None,
-        cluster: ArrayLike | None = None,
-        verified: ArrayLike | None = None,
+        trials: ArrayLike | str | None = None,
+        survey_weight: ArrayLike | str | None = None,
+        strata: ArrayLike | str | None = None,
+        cluster: ArrayLike | str | None = None,
+        verified: ArrayLike | str | None = None,
         lonely_clusters: LonelyClusters = "error",
     ) -> Self:
         """Fit the model.
 
+        ``y`` and each per-row argument may instead be the name of a column of ``X``, which is then
+        no covariate. With names, a lazy table is grouped to counts by its own engine.
+
         Parameters
         ----------
         X : DataFrame or array of shape (n_rows, n_features)
-            Covariates. Text and categorical columns become indicators against their first level.
+            Covariates: from pandas, Polars, Arrow, Dask or DuckDB. Text and categorical columns
+            become indicators against their first level.
         y : array of shape (n_rows,)
             The test result, or the number of positives out of ``trials``.
         sample_weight : array of shape (n_rows,), optional
@@ -154,15 +165,25 @@ class Estimator(Versioned, ClassifierMixin, BaseEstimator, ABC):
         Returns
         -------
         ndarray of shape (n_rows, 2)
-            Columns follow ``classes_``: negative, then positive.
+            Columns follow ``classes_``: negative, then positive. It warns if that is not the
+            sorted order, which scikit-learn's metrics assume.
         """
-        return _both_classes(self._probabilities(X, of_risk=True).case)
+        case = self._probabilities(X, of_risk=True).case
+        negative, positive = self.classes_.tolist()
+        if isinstance(negative, str) == isinstance(positive, str) and negative > positive:
+            warn(
+                f"The columns are {negative!r}, then {positive!r}, which is not sorted order. "
+                "scikit-learn's metrics, such as roc_auc_score, assume that it is, and would be "
+                "inverted. For those, fit a 0/1 outcome.",
+                MisclassWarning,
+            )
+        return _both_classes(case)
 
     def predict_observed_proba(self, X: Any) -> Floats:
         """The probability of each test result, with shape (n_rows, 2): negative, then positive."""
         return _both_classes(self._probabilities(X).positive)
 
-    def predict_proba_given_result(self, X: Any, y: ArrayLike) -> Floats:
+    def predict_proba_given_result(self, X: Any, y: ArrayLike | str) -> Floats:
         """The probability of each true status for people whose test result ``y`` is known.
 
         Returns
@@ -170,6 +191,10 @@ class Estimator(Versioned, ClassifierMixin, BaseEstimator, ABC):
         ndarray of shape (n_rows, 2)
             Columns follow ``classes_``: negative, then positive.
         """
+        if isinstance(y, str):
+            X = as_frame(X)
+            require_columns(X.columns, [y], "y names")
+            y = X[y]
         case, _, true_positive, false_positive = self._probabilities(X, of_risk=True)
         if max(self.sensitivity_, self.specificity_) > 1:
             raise ValueError(
@@ -241,7 +266,8 @@ class Estimator(Versioned, ClassifierMixin, BaseEstimator, ABC):
         names = [str(name) for name in by] if isinstance(by, list | tuple) else [str(by)]
         if not names or len(set(names)) < len(names):
             raise ValueError(f"by must name one or more different columns; got {by!r}.")
-        estimates = self._requests(X, weights).by(names, check_flag("adjusted", adjusted), level)
+        adjusted = check_flag("adjusted", adjusted)
+        estimates = self._requests(X, weights, names).by(names, adjusted, level)
         return _tabulate(estimates, names if len(names) > 1 else names[0])
 
     def contrast(
@@ -341,29 +367,15 @@ class Estimator(Versioned, ClassifierMixin, BaseEstimator, ABC):
         return observed_vs_fitted(self._sample, self._inference, bins, level)
 
     def _frame(self, X: Any) -> pd.DataFrame:
-        """New rows under the fitted names: matched by name where both have names."""
-        frame, names, named_fit = as_frame(X), list(self._sample.features), self._sample.named
-        if has_names(X) and (named_fit or set(names) <= set(frame.columns)):
-            return frame
-        if frame.shape[1] != self.n_features_in_:
-            raise ValueError(
-                f"X has {frame.shape[1]} features, but {type(self).__name__} is expecting "
-                f"{self.n_features_in_} features as input."
-            )
-        if named_fit != has_names(X):
-            has = "no column names" if named_fit else "column names"
-            warn(
-                f"X has {has}, unlike the fitted data, so its columns are matched by position.",
-                MisclassWarning,
-            )
-        return frame.set_axis(names, axis=1)
+        return match_columns(self._sample, X, type(self).__name__)
 
-    def _target(self, X: Any, weights: Any) -> Target:
+    def _target(self, X: Any, weights: Any, by: Sequence[str] = ()) -> Target:
         check_is_fitted(self)
+        X = countable(self._sample, X, weights, by)
         return Target.of(self._sample, X, None if X is None else self._frame(X), weights)
 
-    def _requests(self, X: Any, weights: Any) -> Requests:
-        target = self._target(X, weights)
+    def _requests(self, X: Any, weights: Any, by: Sequence[str] = ()) -> Requests:
+        target = self._target(X, weights, by)
         return Requests(self._inference, target, self._check, self._link)
 
     def _probabilities(self, X: Any, *, of_risk: bool = False) -> Chances:

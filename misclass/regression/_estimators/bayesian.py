@@ -14,8 +14,8 @@ from misclass._core.checks import check_level, check_option, draw_seed
 from misclass._core.messages import listing, spell
 from misclass._core.notices import collect_warnings
 from misclass.estimate import _tabulate
-from misclass.regression._data.reading import Encoding
 from misclass.regression._data.sample import Sample
+from misclass.regression._data.table import Encoding, Missing
 from misclass.regression._estimators.base import StatedAccuracy
 from misclass.regression._fitting.cut import Overall, needs_cut
 from misclass.regression._fitting.cut_limits import draw_overall
@@ -62,6 +62,7 @@ class _BayesianEstimator(StatedAccuracy):
         backend: Literal["auto", "stanli", "cmdstan"] = "auto",
         progress: bool | Literal["auto"] = "auto",
         random_state: int | np.random.Generator | np.random.RandomState | None = None,
+        missing: Missing = "error",
     ) -> None:
         self.sensitivity = sensitivity
         self.specificity = specificity
@@ -76,6 +77,7 @@ class _BayesianEstimator(StatedAccuracy):
         self.backend = backend
         self.progress = progress
         self.random_state = random_state
+        self.missing = missing
 
     def _check_parameters(self) -> None:
         self._assay()
@@ -104,7 +106,7 @@ class _BayesianEstimator(StatedAccuracy):
         names = [str(n) for n in (given if pd.api.types.is_list_like(given) else [given])]
         if len(set(names)) < len(names):
             raise ValueError(f"random_effects names a column twice: {names}.")
-        return Encoding(self.formula, self.pos_label, tuple(names))
+        return Encoding(self.formula, self.pos_label, tuple(names), self.missing)
 
     def _sampler_options(self) -> SamplerOptions:
         return SamplerOptions(
@@ -295,6 +297,8 @@ class BayesMisclassLogit(_BayesianEstimator):
         ``"auto"`` shows a bar on long runs in a terminal or a notebook.
     random_state : int, Generator or RandomState, optional
         One integer always gives the same draws on one back end.
+    missing : {"error", "drop"}, default "error"
+        ``"drop"`` leaves incomplete rows out of the fit, and warns with the count in each column.
 
     Attributes
     ----------

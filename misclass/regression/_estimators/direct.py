@@ -10,29 +10,30 @@ from misclass._core.assay import Accuracy, Assay
 from misclass._core.checks import check_level
 from misclass.estimate import _tabulate
 from misclass.regression._data.columns import Column, check_spelling
-from misclass.regression._data.frames import as_frame
 from misclass.regression._data.per_row import PerRow
-from misclass.regression._data.reading import Encoding, read_sample
+from misclass.regression._data.reading import read_sample
 from misclass.regression._data.sample import POSITIVE
 from misclass.regression._data.survey_design import LonelyClusters
+from misclass.regression._data.table import Encoding, Missing
 from misclass.regression._inference.rogan_gladen import crude
 from misclass.regression._inference.targets import MAX_NUMERIC_LEVELS
 
 
 def direct_prevalence(
     X: Any,
-    y: ArrayLike,
+    y: ArrayLike | str,
     *,
     sensitivity: Accuracy,
     specificity: Accuracy,
     pos_label: Any = None,
     level: float = 0.95,
-    sample_weight: ArrayLike | None = None,
-    trials: ArrayLike | None = None,
-    survey_weight: ArrayLike | None = None,
-    strata: ArrayLike | None = None,
-    cluster: ArrayLike | None = None,
+    sample_weight: ArrayLike | str | None = None,
+    trials: ArrayLike | str | None = None,
+    survey_weight: ArrayLike | str | None = None,
+    strata: ArrayLike | str | None = None,
+    cluster: ArrayLike | str | None = None,
     lonely_clusters: LonelyClusters = "error",
+    missing: Missing = "error",
 ) -> pd.DataFrame:
     """The Rogan–Gladen prevalence overall and in each level of each column, with no model.
 
@@ -51,6 +52,8 @@ def direct_prevalence(
         The label of a positive result. Common labels are recognised without it.
     level : float, default 0.95
         Level of the intervals.
+    missing : {"error", "drop"}, default "error"
+        ``"drop"`` leaves a row that lacks any of the columns out of every row of the result.
 
     Returns
     -------
@@ -61,11 +64,9 @@ def direct_prevalence(
     """
     per_row = PerRow.among(locals())
     level, assay = check_level(level), Assay.check(sensitivity, specificity)
-    encoding = Encoding("1", pos_label, tuple(as_frame(X).columns), both_results=False)
+    encoding = Encoding("1", pos_label, missing=missing, direct=True)
     sample = read_sample(X, y, per_row, encoding)
-    counts = sample.counts
-    if sample.survey is not None:
-        counts = sample.survey.unweighted(counts.shape)
+    counts = sample.unweighted
 
     has_numbers = any(type(v) in (int, float) for c in sample.columns for v in c.levels)
     everyone = np.ones(len(sample.people), dtype=bool)

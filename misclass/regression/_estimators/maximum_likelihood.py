@@ -11,6 +11,7 @@ from misclass._core.messages import spell
 from misclass._core.notices import warn
 from misclass.exceptions import ConvergenceWarning, WeakIdentificationWarning
 from misclass.regression._data.sample import Sample
+from misclass.regression._data.table import Missing
 from misclass.regression._estimators.base import Estimator, StatedAccuracy, refuse_verified
 from misclass.regression._fitting.error_rates import Errors
 from misclass.regression._fitting.fisher_scoring import Optimum
@@ -94,6 +95,7 @@ class _StatedAccuracyEstimator(_LikelihoodEstimator, StatedAccuracy):
         pos_label: Any = None,
         max_iter: int = 200,
         tol: float = 1e-8,
+        missing: Missing = "error",
     ) -> None:
         self.sensitivity = sensitivity
         self.specificity = specificity
@@ -101,6 +103,7 @@ class _StatedAccuracyEstimator(_LikelihoodEstimator, StatedAccuracy):
         self.pos_label = pos_label
         self.max_iter = max_iter
         self.tol = tol
+        self.missing = missing
 
     def _check_parameters(self) -> None:
         super()._check_parameters()
@@ -125,6 +128,8 @@ class StandardRGLogit(_StatedAccuracyEstimator):
         Most Fisher-scoring steps.
     tol : float, default 1e-8
         Stop when the Newton decrement, twice the gain still in sight, is below this.
+    missing : {"error", "drop"}, default "error"
+        ``"drop"`` leaves incomplete rows out of the fit, and warns with the count in each column.
 
     Attributes
     ----------
@@ -161,7 +166,7 @@ class MisclassLogit(_StatedAccuracyEstimator):
     sensitivity, specificity : float, Validation or Beta
         The test's accuracy. A float is taken as known; ``Beta(1, 1)`` leaves a rate to the
         verified rows.
-    formula, pos_label, max_iter, tol
+    formula, pos_label, max_iter, tol, missing
         As in :class:`StandardRGLogit`, whose attributes it also has.
     """
 
@@ -191,7 +196,7 @@ class LiuLogistic(_LikelihoodEstimator):
         its intervals for the prevalence still allow for both rates.
     bounded : bool, default True
         Hold the rates in [0, 0.5]. ``False`` is the published method, which lets them go negative.
-    formula, pos_label, max_iter, tol
+    formula, pos_label, max_iter, tol, missing
         As in :class:`StandardRGLogit`.
 
     Attributes
@@ -215,6 +220,7 @@ class LiuLogistic(_LikelihoodEstimator):
         pos_label: Any = None,
         max_iter: int = 200,
         tol: float = 1e-8,
+        missing: Missing = "error",
     ) -> None:
         self.errors = errors
         self.bounded = bounded
@@ -222,6 +228,7 @@ class LiuLogistic(_LikelihoodEstimator):
         self.pos_label = pos_label
         self.max_iter = max_iter
         self.tol = tol
+        self.missing = missing
 
     def _check_parameters(self) -> None:
         super()._check_parameters()

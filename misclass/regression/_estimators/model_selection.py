@@ -3,39 +3,108 @@
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from numpy.typing import ArrayLike
 from scipy import special
 from sklearn.pipeline import Pipeline
+from sklearn.utils.metadata_routing import MetadataRequest
+from sklearn.utils.validation import check_is_fitted
 
+from misclass._core.checks import check_option
+from misclass._core.messages import listing
+from misclass._core.notices import warn
 from misclass._core.rows import aligned, weights_of
+from misclass.exceptions import MisclassWarning
+from misclass.regression._data.frames import as_frame, require_columns
+from misclass.regression._data.missing import AMOUNTS, incomplete_rows
 from misclass.regression._data.outcome import read_counts
 from misclass.regression._estimators.base import Estimator
 
+_REMEDY = (
+    "In a search or in cross_validate, pass the name of a column of X, or call "
+    "sklearn.set_config(enable_metadata_routing=True)."
+)
 
-def observed_log_likelihood(
-    estimator: Any,
-    X: Any,
-    y: ArrayLike,
-    sample_weight: ArrayLike | None = None,
-    *,
-    trials: ArrayLike | None = None,
-) -> float:
+
+class _Scorer:
     """Mean log-probability of the observed test results; higher is better.
 
     Pass it as ``scoring=``. scikit-learn's own scorers would judge predictions of the true status
-    against fallible results.
+    against fallible results. Under metadata routing it asks for the weights and trials.
 
     Parameters
     ----------
     estimator
         A fitted estimator of this package, or a ``Pipeline`` or search that ends in one.
-    X, y, sample_weight, trials
-        As in ``fit``.
+    X, y, sample_weight, trials, survey_weight
+        As in ``fit``. One that is left out is the column that it named in ``fit``, if any.
     """
-    rows = X
+
+    def __init__(self, aliases: dict[str, bool | str | None]) -> None:
+        self.__name__, self._aliases = "observed_log_likelihood", aliases
+
+    def __call__(
+        self,
+        estimator: Any,
+        X: Any,
+        y: ArrayLike | str | None = None,
+        sample_weight: ArrayLike | str | None = None,
+        *,
+        trials: ArrayLike | str | None = None,
+        survey_weight: ArrayLike | str | None = None,
+    ) -> float:
+        given = dict(zip(("y", *AMOUNTS), (y, sample_weight, trials, survey_weight), strict=True))
+        model, rows = _last_step(estimator, X)
+        frame = model._frame(rows)
+        series = _per_row(model, given, X, frame)
+        if model.missing == "drop":
+            names = [column.name for column in model._sample.columns]
+            require_columns(frame.columns, names, "the model uses")
+            needed = {repr(name): frame[name] for name in names} | series
+            complete = ~incomplete_rows(needed, np.zeros(len(frame), dtype=bool))
+            frame = frame[complete]
+            series = {name: values[complete].infer_objects() for name, values in series.items()}
+        counts = _counts(model, series)
+        # As in a fit, a row that counts for nothing needs no covariates.
+        counted = counts.any(axis=0)
+        chances = model.predict_observed_proba(frame[counted]).T
+        # As in log_loss, one result that the model rules out must not make the score infinite.
+        floored = np.maximum(chances, np.finfo(np.float64).eps)
+        return float(special.xlogy(counts[:, counted], floored).sum() / counts.sum())
+
+    def set_score_request(self, **aliases: bool | str | None) -> "_Scorer":
+        """A scorer that asks for these under other names, or with False not at all."""
+        for name in aliases:
+            check_option("The argument of set_score_request", name, AMOUNTS)
+        return _Scorer(self._aliases | aliases)
+
+    def get_metadata_routing(self) -> MetadataRequest:
+        """What scikit-learn should route to it."""
+        request = MetadataRequest(owner=self.__name__)
+        for name in AMOUNTS:
+            request.score.add_request(param=name, alias=self._aliases.get(name, True))
+        return request
+
+    def _accept_sample_weight(self) -> bool:
+        """Without routing, scikit-learn's searches ask this of each of several scorers."""
+        return True
+
+    def __reduce__(self) -> Any:
+        """The package's own scorer pickles by name, as a function does."""
+        return self.__name__ if self is observed_log_likelihood else (_Scorer, (self._aliases,))
+
+    def __repr__(self) -> str:
+        return self.__name__
+
+
+observed_log_likelihood = _Scorer({})
+
+
+def _last_step(estimator: Any, X: Any) -> tuple[Estimator, Any]:
+    """The model at the end of any searches and pipelines, and the rows as they reach it."""
     while not isinstance(estimator, Estimator):
         if isinstance(estimator, Pipeline):
-            rows = estimator[:-1].transform(rows) if len(estimator) > 1 else rows
+            X = estimator[:-1].transform(X) if len(estimator) > 1 else X
             estimator = estimator[-1]
         elif hasattr(estimator, "best_estimator_"):
             estimator = estimator.best_estimator_
@@ -44,16 +113,45 @@ def observed_log_likelihood(
                 "estimator must be a fitted misclass estimator, or a Pipeline that ends in one; "
                 f"got {type(estimator).__name__}."
             )
-    chances = estimator.predict_observed_proba(rows).T
-    length = chances.shape[1]
-    results = aligned("y", y, X, length)
-    if trials is None:
-        positive = estimator._sample.labels.is_positive("y", results)
-        counts = np.array([~positive, positive], dtype=np.float64)
+    check_is_fitted(estimator)
+    return estimator, X
+
+
+def _per_row(
+    model: Estimator, given: dict[str, Any], X: Any, frame: pd.DataFrame
+) -> dict[str, pd.Series]:
+    """``frame`` holds the rows of ``X`` as they reach the model."""
+    fitted, series = model._sample.arguments, {}
+    for argument, values in given.items():
+        if values is None and fitted.get(argument) in frame.columns:
+            values = fitted[argument]
+        if isinstance(values, str):
+            source = frame if values in frame.columns else as_frame(X)
+            require_columns(source.columns, [values], f"{argument} names")
+            series[argument] = source[values]
+        elif values is not None or argument == "y":
+            series[argument] = aligned(argument, values, X, len(frame))
+    unsent = [argument for argument in AMOUNTS if argument in fitted and argument not in series]
+    if "trials" in unsent and series["y"].dtype.kind in "iuf" and series["y"].max() > 1:
+        raise ValueError(f"y holds counts, but trials did not reach the scorer. {_REMEDY}")
+    if unsent and len(series) == 1:
+        warn(
+            f"The model was fitted with {listing(unsent)}, which did not reach the scorer, so "
+            f"every row counts once. {_REMEDY} If equal weights are meant, pass ones.",
+            MisclassWarning,
+        )
+    return series
+
+
+def _counts(model: Estimator, series: dict[str, pd.Series]) -> np.ndarray:
+    """The weighted negatives and positives of each row."""
+    weight = np.ones(len(series["y"]))
+    for name in {"sample_weight", "survey_weight"}.intersection(series):
+        weight = weight * weights_of(name, series[name])
+    counts, counted = np.zeros((2, len(weight))), weight > 0
+    if "trials" in series:
+        counts[:, counted] = read_counts(series["y"][counted], series["trials"][counted])
     else:
-        counts = read_counts(results, aligned("trials", trials, X, length))
-    if sample_weight is not None:
-        counts *= weights_of("sample_weight", aligned("sample_weight", sample_weight, X, length))
-    # As in log_loss, one result that the model rules out must not make the score infinite.
-    floored = np.maximum(chances, np.finfo(np.float64).eps)
-    return float(special.xlogy(counts, floored).sum() / counts.sum())
+        positive = model._sample.labels.is_positive("y", series["y"][counted])
+        counts[:, counted] = ~positive, positive
+    return counts * weight

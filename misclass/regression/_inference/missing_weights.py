@@ -41,10 +41,14 @@ def warn_if_weights_are_missing(
     )
 
 
+def is_name_of_people(name: str) -> bool:
+    return _PEOPLE.fullmatch(re.sub(r"\W", "", label_key(name))) is not None
+
+
 def _column_of_people(sample: Sample, frame: pd.DataFrame) -> str | None:
     used = {column.name for column in sample.columns}
     for name in frame.columns:
-        if name not in used and _PEOPLE.fullmatch(re.sub(r"\W", "", label_key(name))):
+        if name not in used and is_name_of_people(name):
             series = frame[name]
             if series.dtype.kind in "iuf" and series.nunique() > 1 and series.min() >= 0:
                 return name

@@ -9,16 +9,22 @@ import numpy as np
 import pandas as pd
 
 from misclass._core.arrays import Floats, Integers
+from misclass._core.foreign import lazy_columns
 from misclass._core.messages import listing, spell, suggestion
 from misclass._core.notices import warn
-from misclass._core.rows import aligned, refuse_missing, weights_of
+from misclass._core.rows import aligned, refuse_missing, rows_behind, rows_where, weights_of
 from misclass.exceptions import MisclassWarning
 from misclass.regression._data.columns import Column, encode_frame
 from misclass.regression._data.frames import require_columns
+from misclass.regression._data.new_rows import counted_if_lazy
 from misclass.regression._data.patterns import collapse
 from misclass.regression._data.sample import Sample
-from misclass.regression._inference.missing_weights import warn_if_weights_are_missing
+from misclass.regression._inference.missing_weights import (
+    is_name_of_people,
+    warn_if_weights_are_missing,
+)
 from misclass.regression._inference.population import Population
+from misclass.regression._inference.unlike_sample import warn_of_absent_cells
 
 # Beyond this many values a numeric column is a measurement, not a set of groups.
 MAX_NUMERIC_LEVELS = 120
@@ -46,10 +52,12 @@ class Target:
             return cls(sample, sample.values, sample.people)
         people = np.ones(len(frame))
         if isinstance(weights, str):
-            require_columns(frame, [weights], "weights names")
+            require_columns(frame.columns, [weights], "weights names")
             people = weights_of(f"The weights column {weights!r}", frame[weights])
         elif weights is not None:
             people = weights_of("weights", aligned("weights", weights, X, len(frame)))
+        if (repeats := rows_behind(frame)) is not None:
+            people = people * repeats
         absent = _absent_random_effects(sample, frame)
         held = [j for j in range(len(sample.columns)) if j not in absent]
         values = encode_frame([sample.columns[j] for j in held], frame)
@@ -57,7 +65,14 @@ class Target:
             values = np.insert(values, position, -1, axis=0)
         if weights is None:
             warn_if_weights_are_missing(sample, frame, values[held], held)
+        else:
+            warn_of_absent_cells(sample, values, held)
         return cls(sample, values, people, frame, absent)
+
+    @property
+    def held(self) -> list[int]:
+        """Positions of the model's columns that the table has."""
+        return [j for j in range(len(self.values)) if j not in self.absent]
 
     @property
     def mirrors_sample(self) -> bool:
@@ -69,28 +84,6 @@ class Target:
             return False
         shares = np.bincount(pattern, self.people) / self.people.sum()
         return np.allclose(shares, self.sample.people / self.sample.size)
-
-    def warn_if_unlike_sample(self) -> None:
-        """Say where a table goes beyond the fitted values, or lacks a fitted level."""
-        inhabited = self.values[:, self.people > 0]
-        for column, fitted, asked in zip(
-            self.sample.columns, self.sample.values, inhabited, strict=True
-        ):
-            if self.frame is not None and column.name not in self.frame:
-                continue
-            absent = [level for code, level in enumerate(column.levels) if code not in asked]
-            if absent:
-                warn(
-                    f"The population has nobody whose {column.name} is {listing(absent)}.",
-                    MisclassWarning,
-                )
-            elif not column.levels and (asked.min() < fitted.min() or asked.max() > fitted.max()):
-                warn(
-                    f"The population's {column.name} runs from {asked.min():g} to {asked.max():g}, "
-                    "beyond the sample's range, so the models extrapolate. Check that both are "
-                    "coded alike.",
-                    MisclassWarning,
-                )
 
     def population(
         self,
@@ -129,10 +122,10 @@ class Target:
                 keys[name] = column.decode(self.values[position])
             table = pd.DataFrame(keys)
         else:
-            require_columns(self.frame, by, "by names")
+            require_columns(self.frame.columns, by, "by names")
             table = self.frame[list(by)]
             for name in by:
-                refuse_missing(f"Column {name!r}", int(table[name].isna().sum()))
+                refuse_missing(f"Column {name!r}", rows_where(table, table[name].isna()))
         grouped = table.groupby(list(by), observed=True, sort=True)
         codes, labels = grouped.ngroup().to_numpy(), grouped.size().index
         members = np.split(np.argsort(codes, kind="stable"), np.cumsum(np.bincount(codes))[:-1])
@@ -154,6 +147,24 @@ class Target:
             yield label, self.population(setting=setting, where=where_is(by, label))
 
 
+def countable(sample: Sample, X: Any, weights: Any, by: Sequence[str] = ()) -> Any:
+    """A lazy table as the distinct rows of the columns that a request reads, or checks."""
+    if not isinstance(weights, str | None):
+        return X
+    asked = [*by, *(column.name for column in sample.columns), *filter(None, [weights])]
+    lacking = [name for name in asked if name not in (lazy_columns(X) or asked)]
+
+    def wanted(name: str) -> bool:
+        of_people = weights is None and is_name_of_people(name)
+        return name in asked or of_people or _resembles(name, lacking)
+
+    return counted_if_lazy(sample, X, wanted)
+
+
+def _resembles(name: str, others: Sequence[str]) -> bool:
+    return bool(get_close_matches(name.casefold(), [o.casefold() for o in others], cutoff=0.85))
+
+
 def _absent_random_effects(sample: Sample, frame: pd.DataFrame) -> tuple[int, ...]:
     """A column that seems only misnamed is no request to average over it."""
     used = [column.name for column in sample.columns]
@@ -162,8 +173,8 @@ def _absent_random_effects(sample: Sample, frame: pd.DataFrame) -> tuple[int, ..
     for column in absent:
         if column.name in frame.index.names:
             raise ValueError(f"{column.name!r} is in the table's index. Call reset_index() first.")
-        if get_close_matches(column.name.casefold(), [s.casefold() for s in spare], cutoff=0.85):
-            require_columns(frame, [column.name], "the model uses")
+        if _resembles(column.name, spare):
+            require_columns(frame.columns, [column.name], "the model uses")
         for name in spare:
             values = pd.Index(frame[name].unique())
             if values.isin(column.levels).sum() > max(len(values), len(column.levels)) / 2:

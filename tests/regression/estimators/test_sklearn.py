@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from sklearn.compose import ColumnTransformer
 from sklearn.metrics import log_loss
-from sklearn.model_selection import GridSearchCV, cross_validate
+from sklearn.model_selection import GridSearchCV
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import OneHotEncoder, StandardScaler
 from sklearn.utils.estimator_checks import parametrize_with_checks
@@ -53,23 +53,6 @@ def test_grid_search_in_two_processes():
     ).fit(X, np.where(y, "Detected", "Not detected"))
     assert search.best_params_ == {"bayesmisclasslogit__prior": None}
     assert observed_log_likelihood(search, X, y) > search.best_score_ - 0.01
-
-
-def test_cross_validation_slices_the_per_row_arguments():
-    X, y, _ = survey()
-    weight = np.arange(len(X)) % 3 + 0.5
-    folds = cross_validate(
-        build(StandardRGLogit),
-        X,
-        y,
-        params={"survey_weight": weight},
-        scoring=observed_log_likelihood,
-        return_estimator=True,
-        return_indices=True,
-    )
-    train = folds["indices"]["train"][0]
-    by_hand = build(StandardRGLogit).fit(X.iloc[train], y[train], survey_weight=weight[train])
-    assert folds["estimator"][0].marginal_prevalence() == by_hand.marginal_prevalence()
 
 
 def test_the_scorer_counts_trials():

@@ -1,0 +1,173 @@
+"""From the arguments of a fit to the columns that it reads, all in pandas and on the same rows."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, Literal, get_args
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from misclass._core.checks import check_option
+from misclass._core.foreign import is_dask, lazy_columns
+from misclass._core.messages import listing
+from misclass._core.notices import warn
+from misclass._core.rows import aligned, as_series
+from misclass.exceptions import MisclassWarning
+from misclass.regression._data.formula import parse
+from misclass.regression._data.frames import (
+    are_names,
+    as_frame,
+    read_frame,
+    refuse_repeated_names,
+    refuse_wide_design,
+    require_columns,
+)
+from misclass.regression._data.lazy import count_rows
+from misclass.regression._data.outcome import outcome_series
+from misclass.regression._data.per_row import PerRow
+
+Missing = Literal["error", "drop"]
+# A formula or random_effects may still ask for the columns that these name.
+_OF_DESIGN = ("survey_weight", "strata", "cluster")
+
+
+@dataclass(frozen=True)
+class Encoding:
+    """What an estimator decides about how data are read. Equal encodings can share a sample."""
+
+    formula: str | None
+    pos_label: Any
+    random_effects: tuple[str, ...] = ()
+    missing: Missing = "error"
+    # With no model, every column is read as levels, and one result alone will do.
+    direct: bool = False
+
+    def __post_init__(self) -> None:
+        check_option("missing", self.missing, get_args(Missing))
+
+
+@dataclass(frozen=True)
+class Table:
+    """The rows of a fit, not yet checked."""
+
+    frame: pd.DataFrame
+    results: pd.Series
+    per_row: PerRow
+    # Parsed, or None for main effects; the columns that it reads; and those with random effects.
+    formula: Any
+    fixed: tuple[str, ...]
+    groups: tuple[str, ...]
+    # As in Sample.
+    features: tuple[str, ...]
+    named: bool
+    arguments: dict[str, str | None]
+
+    def take(self, rows: NDArray[np.bool_]) -> "Table":
+        columns = {name: series[rows] for name, series in self.per_row.columns.items()}
+        return replace(
+            self,
+            frame=self.frame.loc[rows, [*self.fixed, *self.groups]],
+            results=self.results[rows].infer_objects(),
+            per_row=replace(self.per_row, **columns),
+        )
+
+
+def read_table(X: Any, y: Any, per_row: PerRow, encoding: Encoding) -> Table:
+    given = {"y": y, **per_row.columns}
+    names = {argument: name for argument, name in given.items() if isinstance(name, str)}
+    if (columns := _columns_if_countable(X, [a for a in given if a not in names])) is None:
+        frame, named = read_frame(X)
+        columns = list(frame.columns)
+    else:
+        frame, named = None, True
+    for argument, name in names.items():
+        require_columns(columns, [name], f"{argument} names")
+    formula, fixed, groups = _choose_columns(columns, names, encoding)
+    if frame is None:
+        frame = as_frame(count_rows(X, [*fixed, *groups, *names.values()]))
+    if formula is None and not fixed and not groups:
+        raise ValueError(
+            f"X has 0 feature(s) (shape={(len(frame), 0)}) while a minimum of 1 is required. For a "
+            "model with no covariates, set formula='1'."
+        )
+
+    series = {argument: as_series(argument, frame[name]) for argument, name in names.items()}
+    for argument, values in per_row.columns.items():
+        if argument not in names:
+            series[argument] = aligned(argument, values, X, len(frame))
+    if "y" not in names:
+        series["y"] = outcome_series(y, X, len(frame))
+    if formula is None:
+        _warn_if_also_covariates(series, frame, fixed)
+    spare = set(names.values()).difference(fixed, groups)
+    results = series.pop("y")
+    return Table(
+        frame=frame,
+        results=results,
+        per_row=replace(per_row, **series),
+        formula=formula,
+        fixed=tuple(fixed),
+        groups=tuple(groups),
+        features=tuple(name for name in columns if name not in spare),
+        named=named,
+        arguments={argument: names.get(argument) for argument in given},
+    )
+
+
+def _columns_if_countable(X: Any, separate: Sequence[str]) -> list[str] | None:
+    """The columns of a lazy table that holds all the arguments, so that its engine can count."""
+    if (columns := lazy_columns(X)) is None or not are_names(columns):
+        return None
+    refuse_repeated_names(columns)
+    if not separate:
+        return columns
+    if is_dask(X) or hasattr(X, "to_pandas"):
+        return None
+    raise TypeError(
+        f"X is a lazy table, whose rows come in no promised order, so {separate[0]} must be the "
+        "name of one of its columns. Or collect X first."
+    )
+
+
+def _choose_columns(
+    columns: Sequence[str], names: Mapping[str, str], encoding: Encoding
+) -> tuple[Any, list[str], list[str]]:
+    """The parsed formula, the columns that it reads, and those with random effects."""
+    free = [name for name in columns if name not in names.values()]
+    groups = free if encoding.direct else list(encoding.random_effects)
+    require_columns(columns, groups, "random_effects names")
+    available = [name for name in free if name not in groups]
+    if encoding.formula is None:
+        refuse_wide_design(len(available))
+        formula, fixed = None, available
+    else:
+        try:
+            formula, fixed = parse(encoding.formula, available)
+        except ValueError:
+            formula, fixed = parse(encoding.formula, list(columns))
+    if both := [name for name in fixed if name in groups]:
+        raise ValueError(
+            f"{listing(sorted(both))} is in both formula and random_effects. Keep it in one "
+            "of them; to use it in both, copy the column under another name."
+        )
+    for argument, name in names.items():
+        if argument not in _OF_DESIGN and name in (*fixed, *groups):
+            raise ValueError(
+                f"{argument} names the column {name!r}, so it cannot be a covariate too. Take it "
+                "out of the model, or copy it under another name."
+            )
+    return formula, fixed, groups
+
+
+def _warn_if_also_covariates(
+    series: Mapping[str, pd.Series], frame: pd.DataFrame, fixed: Sequence[str]
+) -> None:
+    for argument, values in series.items():
+        name = values.name
+        if argument not in ("strata", "cluster") and name in fixed and values.equals(frame[name]):
+            warn(
+                f"{argument} is also the column {name!r} of X, which makes it a covariate. Pass "
+                f"{argument}={name!r} instead, or list the covariates in a formula.",
+                MisclassWarning,
+            )
