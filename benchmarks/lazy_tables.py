@@ -91,7 +91,9 @@ def main():
     with tempfile.TemporaryDirectory() as folder:
         in_own_process("write", folder)
         for engine in ENGINES:
-            ours, peer = (json.loads(in_own_process(how, folder, engine)) for how in ("fit", "peer"))
+            ours, peer = (
+                json.loads(in_own_process(how, folder, engine)) for how in ("fit", "peer")
+            )
             np.testing.assert_allclose(ours["slope"], peer["slope"], rtol=1e-9)
             rows.append(
                 {

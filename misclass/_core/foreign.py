@@ -38,8 +38,6 @@ def to_pandas(values: Any) -> Any:
             return _from_polars(wrapped)
         columns = {column.name: _from_polars(column) for column in wrapped.iter_columns()}
         return pd.DataFrame(columns, index=pd.RangeIndex(len(wrapped)), copy=False)
-    if isinstance(wrapped, nw.DataFrame) and wrapped.implementation.is_pyarrow():
-        return _from_arrow(wrapped.to_native())
     if isinstance(wrapped, nw.DataFrame):
         return wrapped.to_pandas()
     return values.to_pandas() if hasattr(values, "to_pandas") else values
@@ -62,16 +60,3 @@ def _from_polars(column: Any) -> pd.Series:
     elif dtype.is_nested() or dtype in (nw.Object, nw.Unknown):
         return pd.Series(column.to_list(), dtype=object, name=name)
     return pd.Series(column.to_numpy(), name=name, copy=False)
-
-
-def _from_arrow(table: Any) -> pd.DataFrame:
-    """A dictionary that only lists its levels as they first occur declares no order."""
-    frame = table.to_pandas()
-    if {b"pandas", b"r"}.intersection(table.schema.metadata or ()) or not frame.columns.is_unique:
-        return frame
-    for name in frame.select_dtypes("category"):
-        factor = frame[name].cat
-        met = pd.unique(factor.codes[factor.codes >= 0])
-        if not factor.ordered and np.array_equal(met, np.arange(len(factor.categories))):
-            frame[name] = factor.reorder_categories(factor.categories.sort_values())
-    return frame

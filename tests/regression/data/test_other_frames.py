@@ -85,7 +85,6 @@ def test_rows_of_no_promised_order_are_not_paired_by_position(rows, name):
     [
         lambda rows: pl.from_pandas(rows).cast({"sex": pl.Categorical}),
         lambda rows: pl.from_pandas(rows).lazy().cast({"sex": pl.Categorical}),
-        lambda rows: pa.table({**rows, "sex": pa.array(rows["sex"]).dictionary_encode()}),
         lambda rows: dd.from_pandas(rows, 4, sort=False).astype({"sex": "category"}),
     ],
 )
