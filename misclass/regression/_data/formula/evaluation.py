@@ -44,7 +44,7 @@ def materialise(spec: Any, frame: pd.DataFrame) -> Any:
     """formulaic's model matrix."""
     from formulaic import model_matrix
 
-    aliases = {alias(name): frame[name] for name in frame if alias(name) != name}
+    aliases = _aliased_columns(frame)
     with _explaining_errors():
         return model_matrix(spec, frame, output="numpy", na_action="ignore", context=aliases)
 
@@ -55,13 +55,17 @@ def evaluate(code: str, frame: pd.DataFrame, state: dict[str, Any], **functions:
     from formulaic.utils.layered_mapping import LayeredMapping
     from formulaic.utils.stateful_transforms import stateful_eval
 
-    columns = {key: series for name, series in frame.items() for key in (name, alias(str(name)))}
     # Q() looks for its column in the layer named "data".
-    names = LayeredMapping(LayeredMapping(columns, name="data"), functions, TRANSFORMS)
+    data = LayeredMapping(frame, name="data")
+    names = LayeredMapping(data, _aliased_columns(frame), functions, TRANSFORMS)
     with _explaining_errors(code):
         # These rows are a trial. Whatever matters is said again when the matrix is made.
-        warnings.simplefilter("ignore")
+        warnings.simplefilter("ignore", RuntimeWarning)
         return stateful_eval(code, names, None, state, None)
+
+
+def _aliased_columns(frame: pd.DataFrame) -> dict[str, pd.Series]:
+    return {alias(name): frame[name] for name in frame if alias(name) != name}
 
 
 @contextmanager

@@ -18,6 +18,8 @@ from misclass.regression._data.formula.evaluation import Coded, decode_frame, ev
 from misclass.regression._data.formula.quoting import without_aliases
 from misclass.regression._data.formula.text import called, code_of, columns_read, factors_of
 
+# Besides NumPy's ufuncs. formulaic's transforms are row-wise once they have learnt their state.
+_ROW_WISE = "I C center scale standardize bs cr cs cc poly np.clip np.digitize np.round".split()
 _ROWS_ALONE = 6
 _ROWS_SPREAD = 50
 # Made-up rows lie this many times farther out than any real one.
@@ -27,7 +29,7 @@ _FAR = 1e6
 def refuse_reading_other_rows(parsed: Any, columns: Sequence[Column], values: Floats) -> None:
     names = [column.name for column in columns]
     for factor in factors_of(parsed):
-        if (code := code_of(factor)) is None or _is_plainly_row_wise(code):
+        if (code := code_of(factor)) is None or _is_plainly_row_wise(code, names):
             continue
         read = sorted(map(names.index, columns_read(factor, names)))
         if not _keeps_its_values(factor.expr, [columns[j] for j in read], values[read]):
@@ -39,36 +41,37 @@ def refuse_reading_other_rows(parsed: Any, columns: Sequence[Column], values: Fl
             )
 
 
-def _is_plainly_row_wise(code: ast.expr) -> bool:
-    """Whether the code holds only arithmetic, NumPy's ufuncs, and transforms that keep state."""
+def _is_plainly_row_wise(code: ast.expr, names: Sequence[str]) -> bool:
+    """Whether the code holds only arithmetic, and known functions with fixed options."""
+
+    def reads_a_column(node: ast.AST) -> bool:
+        used = {without_aliases(n.id) for n in ast.walk(node) if isinstance(n, ast.Name)}
+        return not used.isdisjoint([*names, "Q"])
+
+    def is_plain(node: ast.expr) -> bool:
+        match node:
+            case ast.Name() | ast.Constant():
+                return True
+            case ast.UnaryOp(op=ast.USub() | ast.Invert(), operand=operand):
+                return is_plain(operand)
+            case ast.BinOp(left=left, op=operator, right=right):
+                return not isinstance(operator, ast.MatMult) and is_plain(left) and is_plain(right)
+            case ast.Compare(left=left, ops=[comparison], comparators=[right]):
+                searches = isinstance(comparison, ast.In | ast.NotIn)
+                return not searches and is_plain(left) and is_plain(right)
+            case ast.Call(args=[first, *others], keywords=keywords):
+                fixed = not any(map(reads_a_column, [*others, *keywords]))
+                return fixed and _is_row_wise_function(called(node) or "") and is_plain(first)
+        return False
+
     calls = [ast.dump(node) for node in ast.walk(code) if isinstance(node, ast.Call)]
     # Of two equal calls in one factor, formulaic keeps the state of only one.
-    return len(set(calls)) == len(calls) and _is_row_wise(code)
-
-
-def _is_row_wise(node: ast.expr) -> bool:
-    match node:
-        case ast.Name() | ast.Constant():
-            return True
-        case ast.UnaryOp(op=ast.USub() | ast.Invert(), operand=operand):
-            return _is_row_wise(operand)
-        case ast.BinOp(left=left, op=operator, right=right):
-            return not isinstance(operator, ast.MatMult) and all(map(_is_row_wise, [left, right]))
-        case ast.Compare(left=left, ops=[operator], comparators=[right]):
-            searches = isinstance(operator, ast.In | ast.NotIn)
-            return not searches and all(map(_is_row_wise, [left, right]))
-        case ast.Call(args=[first, *others], keywords=keywords):
-            options = [*others, *(keyword.value for keyword in keywords)]
-            fixed = all(isinstance(option, ast.Constant) for option in options)
-            return fixed and _is_row_wise_function(called(node) or "") and _is_row_wise(first)
-    return False
+    return len(set(calls)) == len(calls) and is_plain(code)
 
 
 def _is_row_wise_function(name: str) -> bool:
-    if name in ("I", "C", "center", "scale", "standardize", "bs", "cr", "cs", "cc", "poly"):
-        return True
     function = vars(np).get(name.removeprefix("np."))
-    return isinstance(function, np.ufunc) and function.signature is None
+    return name in _ROW_WISE or (isinstance(function, np.ufunc) and function.signature is None)
 
 
 def _keeps_its_values(code: str, columns: Sequence[Column], values: Floats) -> bool:

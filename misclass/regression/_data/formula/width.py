@@ -2,6 +2,7 @@
 
 import ast
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from itertools import product
 from math import prod
@@ -62,7 +63,8 @@ def _factor_width(factor: Any, frame: pd.DataFrame, people: float) -> _Width:
     code = code_of(factor)
     if code is None:
         return _value_width(frame[factor.expr])
-    if (name := coded_column(factor.expr)) in frame:
+    name = coded_column(factor.expr)
+    if name is not None and name in frame:
         refuse_identifier(name, frame[name].nunique(), people)
     # Inner calls come first, because an outer one runs them to get its arguments.
     for node in reversed(list(ast.walk(code))):
@@ -74,12 +76,12 @@ def _factor_width(factor: Any, frame: pd.DataFrame, people: float) -> _Width:
             _refuse_beyond_limit(width.columns, ast.unparse(node))
             if node is code:
                 return width
-    try:
-        trial = evaluate(factor.expr, frame[:_TRIAL_ROWS], {}, C=Coded)
-        if not _is_categorical(trial):
-            return _value_width(trial)
-    except ValueError:
-        pass  # Some code needs more rows. A real fault shows again below.
+    # Levels must be counted in all the rows. Some code also needs more rows than a trial has.
+    if called(code) != "C":
+        with suppress(ValueError):
+            trial = evaluate(factor.expr, frame[:_TRIAL_ROWS], {}, C=Coded)
+            if not _is_categorical(trial):
+                return _value_width(trial)
     return _value_width(evaluate(factor.expr, frame, {}, C=Coded))
 
 
@@ -99,7 +101,8 @@ def _is_categorical(value: Any) -> bool:
 
 def _value_width(value: Any) -> _Width:
     if isinstance(value, Coded):
-        levels = pd.Series(np.ravel(value.data)).unique() if value.levels is None else value.levels
+        data = value.data if isinstance(value.data, pd.Series) else np.ravel(value.data)
+        levels = pd.unique(data) if value.levels is None else value.levels
         return _Width(len(levels) if hasattr(levels, "__len__") else 1, value.spans_intercept)
     if _is_categorical(value):
         return _value_width(Coded(value))
