@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, Literal
 
 import joblib
@@ -22,6 +23,8 @@ from misclass.simulation._scenario import Scenario, Study, World
 
 # Surveys per task: enough to repay sending the scenario to a worker.
 _BATCH = 10
+# Tasks per worker in one call, on a back end that cannot stream results.
+_ROUND = 8
 
 
 @dataclass(frozen=True)
@@ -94,11 +97,10 @@ def run(
     counted: tuple[type[Warning], ...] = (Warning,),
 ) -> pd.DataFrame:
     """As ``simulate``, with only the ``counted`` kinds of warning in the warning rate."""
+    runners = [partial(_run_batch, world, models, level) for world in worlds.values()]
     tasks = [
-        joblib.delayed(_run_batch)(
-            world, models, level, [(seed, position, r) for r in range(start, replicates)[:_BATCH]]
-        )
-        for position, world in enumerate(worlds.values())
+        joblib.delayed(runner)([(seed, position, r) for r in range(start, replicates)[:_BATCH]])
+        for position, runner in enumerate(runners)
         for start in range(0, replicates, _BATCH)
     ]
     surveys: list[list[_Outcome]] = []
@@ -106,7 +108,7 @@ def run(
         threadpool_limits(1),
         make_bar(progress, len(worlds) * replicates, "Simulating", "survey") as bar,
     ):
-        for batch in joblib.Parallel(n_jobs=n_jobs, return_as="generator")(tasks):
+        for batch in _results(tasks, n_jobs):
             surveys += batch
             bar.update(len(batch))
     rows = []
@@ -122,6 +124,21 @@ def run(
                     MisclassWarning,
                 )
     return pd.DataFrame(rows)
+
+
+def _results(tasks: Sequence[Any], n_jobs: int | None) -> Iterator[Any]:
+    """The tasks' results in order, as early as the back end can give them."""
+    backend, _ = joblib.parallel.get_active_backend()
+    if backend.supports_return_generator:
+        yield from joblib.Parallel(n_jobs=n_jobs, return_as="generator")(tasks)
+        return
+    # Such a back end uses plain pickle, which would refuse a lambda in a scenario.
+    tasks = [(joblib.wrap_non_picklable_objects(call), *arguments) for call, *arguments in tasks]
+    # Results come only when a call ends, so several calls keep the progress bar moving.
+    with joblib.Parallel(n_jobs=n_jobs) as parallel:
+        size = _ROUND * joblib.effective_n_jobs(parallel.n_jobs)
+        for start in range(0, len(tasks), size):
+            yield from parallel(tasks[start : start + size])
 
 
 def _run_batch(

@@ -83,10 +83,22 @@ def serial():
     return mixed_run()
 
 
-@pytest.mark.parametrize("backend", ["loky", "threading"])
+@pytest.mark.parametrize("backend", ["loky", "threading", "multiprocessing"])
 def test_one_seed_gives_one_result_whatever_the_workers(serial, backend):
     with joblib.parallel_config(backend=backend):
         assert_frame_equal(mixed_run(n_jobs=2), serial, check_exact=True)
+
+
+def test_multiprocessing_takes_a_lambda_and_fills_the_bar(monkeypatch, capsys):
+    monkeypatch.setattr("misclass.simulation._engine._ROUND", 1)
+    scenario = Scenario(
+        **PLAIN, prevalence=0.2, covariates=lambda rng, size: pd.DataFrame({"x": rng.random(size)})
+    )
+    options = {"replicates": 25, "random_state": 0}
+    with joblib.parallel_config(backend="multiprocessing", n_jobs=2):
+        table = simulate(scenario, ["STD"], progress=True, **options)
+    assert "25/25" in capsys.readouterr().err
+    assert_frame_equal(table, simulate(scenario, ["STD"], **options), check_exact=True)
 
 
 def test_the_same_call_runs_on_a_dask_cluster(serial):
