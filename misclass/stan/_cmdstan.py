@@ -5,12 +5,23 @@ import logging
 import tempfile
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, contextmanager
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from misclass.stan._interrupt import interruptible
 from misclass.stan._settings import Settings
+
+INSTALL = (
+    "install CmdStan with `python -m cmdstanpy.install_cmdstan`, or set the CMDSTAN environment "
+    "variable to its folder"
+)
+
+
+class CmdStanNotFoundError(RuntimeError):
+    pass
 
 
 def run(
@@ -30,7 +41,8 @@ def run(
         model = cmdstanpy.CmdStanModel(exe_file=executable(program))
         try:
             with progress as refresh:
-                fit = model.sample(
+                sample = partial(
+                    model.sample,
                     data,
                     chains=settings.chains,
                     parallel_chains=parallel,
@@ -48,6 +60,7 @@ def run(
                     show_console=refresh > 0,
                     refresh=refresh or None,
                 )
+                fit = interruptible(sample, mark=Path(folder).name)
         except RuntimeError as error:
             raise RuntimeError(
                 f"CmdStan could not sample {program.name}. Check that the data and the starting "
@@ -75,10 +88,9 @@ def executable(program: Path) -> str:
     try:
         installation = cmdstanpy.cmdstan_path()
     except ValueError as error:
-        raise RuntimeError(
-            "backend='cmdstan' needs CmdStan, which was not found. Install it with "
-            "`python -m cmdstanpy.install_cmdstan`, set the CMDSTAN environment variable to its "
-            "folder, or use backend='stanli', which needs only `pip install stanli`."
+        raise CmdStanNotFoundError(
+            f"backend='cmdstan' needs CmdStan, which was not found. Either {INSTALL}; or use "
+            "backend='stanli', which needs only `pip install stanli`."
         ) from error
     version = ".".join(map(str, cmdstanpy.cmdstan_version() or ["unknown"]))
     source = program.read_bytes()
@@ -90,7 +102,11 @@ def executable(program: Path) -> str:
         copy = folder / program.name
         if not copy.exists() or copy.read_bytes() != source:  # a rewrite forces a recompilation
             copy.write_bytes(source)
-        return cmdstanpy.compile_stan_file(copy)
+        try:
+            return interruptible(partial(cmdstanpy.compile_stan_file, copy), mark=digest)
+        except KeyboardInterrupt:
+            copy.unlink()  # or a half-written executable would pass for up to date
+            raise
 
 
 @contextmanager

@@ -1,5 +1,6 @@
 """Run a Stan program on either back end, and return plain arrays."""
 
+import multiprocessing
 import os
 import threading
 from collections.abc import Mapping, Sequence
@@ -10,6 +11,7 @@ from typing import Any
 import joblib
 import numpy as np
 
+from misclass._core.messages import spell
 from misclass.stan import _cmdstan, _stanli
 from misclass.stan._program import check_data, check_inits, declarations
 from misclass.stan._progress import progress_bar
@@ -86,14 +88,20 @@ def sample(
     starts = None if inits is None else check_inits(inits, settings.chains, declared, data)
     backend = _choose_backend(settings.backend)
     run = _stanli.run if backend == "stanli" else _cmdstan.run
-    variables, stats = run(
-        program,
-        data,
-        settings,
-        starts,
-        parallel_chains(settings.chains),
-        progress_bar(settings.progress, settings.chains, settings.warmup + settings.draws),
-    )
+    progress = progress_bar(settings.progress, settings.chains, settings.warmup + settings.draws)
+    try:
+        variables, stats = run(
+            program, data, settings, starts, parallel_chains(settings.chains), progress
+        )
+    except _cmdstan.CmdStanNotFoundError as error:
+        if settings.backend != "auto":
+            raise
+        raise RuntimeError(
+            "A Bayesian fit needs stanli or CmdStan, and neither was found. On "
+            f"{_stanli.PLATFORMS}, run `pip install --force-reinstall stanli`. Elsewhere, "
+            f"{_cmdstan.INSTALL}. {spell('MisclassLogit')} and {spell('StandardRGLogit')} need "
+            "neither."
+        ) from error
 
     for name, declaration in declared.items():  # neither back end reports an empty variable
         reported = declaration.block in (
@@ -114,6 +122,8 @@ def parallel_chains(chains: int) -> int:
     """How many chains to run at once without crowding a caller that is parallel itself."""
     if threading.current_thread() is not threading.main_thread():
         return 1
+    if multiprocessing.current_process().daemon and "OMP_NUM_THREADS" not in os.environ:
+        return 1  # a worker of a multiprocessing pool, which is told no share of the cores
     limit = min(chains, joblib.cpu_count())
     # joblib gives each worker process its share of the cores here. OpenMP also allows "4,2".
     share = os.environ.get("OMP_NUM_THREADS", "").split(",")[0].strip()

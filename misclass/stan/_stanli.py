@@ -9,6 +9,8 @@ import numpy as np
 
 from misclass.stan._settings import Settings
 
+PLATFORMS = "macOS, Windows on x86-64, and Linux with glibc 2.28 or later on x86-64 or ARM64"
+
 
 def load() -> Any:
     try:
@@ -16,7 +18,8 @@ def load() -> Any:
     except (ImportError, OSError) as error:  # OSError: its shared library does not load
         raise ImportError(
             f"backend='stanli' needs the stanli package, which cannot be imported ({error}). "
-            "Run `pip install --force-reinstall stanli`, or use backend='cmdstan'."
+            f"It exists for {PLATFORMS}. There, run `pip install --force-reinstall stanli`; "
+            "elsewhere, use backend='cmdstan'."
         ) from error
     return stanli
 

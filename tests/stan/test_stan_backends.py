@@ -4,6 +4,7 @@ import dataclasses
 import importlib.util
 import io
 import logging
+import multiprocessing
 import os
 import pickle
 import shutil
@@ -11,14 +12,21 @@ import subprocess
 import sys
 import tempfile
 import threading
+import time
+import tomllib
 import types
 import warnings
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager, suppress
 from pathlib import Path
+from signal import SIGINT, default_int_handler
+from signal import signal as set_handler
 
 import cmdstanpy
 import numpy as np
+import psutil
 import pytest
+from packaging.requirements import Requirement
 from scipy import signal, stats
 
 from misclass.exceptions import SamplingWarning
@@ -281,6 +289,30 @@ def test_auto_falls_back_only_without_stanli(flat_prophet, monkeypatch):
         warn_if_unhealthy(diagnose({"m": samples.variables["m"]}, samples, SHORT), SHORT)
 
 
+def test_with_neither_back_end_the_error_gives_both_remedies(toy, tmp_path, monkeypatch):
+    monkeypatch.setitem(sys.modules, "stanli", None)
+    monkeypatch.setenv("CMDSTAN", str(tmp_path / "nowhere"))
+    with pytest.raises(RuntimeError, match=r"neither was found.*pip install.*install_cmdstan"):
+        sample(toy, DATA, SHORT)
+
+
+@pytest.mark.parametrize(
+    ("system", "with_wheel", "without"),
+    [
+        ("linux", ["x86_64", "aarch64"], ["ppc64le", "s390x", "armv7l", "i686"]),
+        ("darwin", ["x86_64", "arm64"], []),
+        ("win32", ["AMD64"], ["ARM64", "x86"]),
+        ("freebsd14", [], ["amd64"]),
+    ],
+)
+def test_stanli_is_required_only_where_it_has_a_wheel(system, with_wheel, without):
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))["project"]
+    (stanli,) = (r for r in map(Requirement, project["dependencies"]) if r.name == "stanli")
+    for machine in with_wheel + without:
+        platform = {"sys_platform": system, "platform_machine": machine}
+        assert stanli.marker.evaluate(platform) == (machine in with_wheel)
+
+
 def test_heavy_packages_are_imported_only_when_needed():
     code = (
         "import sys; from misclass.stan import _arviz, _diagnostics, _sampling;"
@@ -299,6 +331,12 @@ def test_parallel_chains(monkeypatch, chains, share, expected):
     assert parallel_chains(chains) == expected
     with ThreadPoolExecutor(1) as pool:
         assert pool.submit(parallel_chains, chains).result() == 1
+
+
+def test_a_worker_of_a_multiprocessing_pool_runs_one_chain_at_a_time(monkeypatch):
+    monkeypatch.delenv("OMP_NUM_THREADS", raising=False)
+    with multiprocessing.Pool(1) as pool:
+        assert pool.apply(parallel_chains, [4]) == 1
 
 
 # Both back ends
@@ -418,17 +456,89 @@ def test_absent_cmdstan_has_a_remedy(toy, tmp_path, monkeypatch):
         sample(toy, DATA, short(backend="cmdstan"))
 
 
-@pytest.mark.skipif(not shutil.which("make"), reason="needs make")
-def test_compiles_once_for_each_source_and_version(stanc, tmp_path, monkeypatch):
-    home, package, cache = (tmp_path / name for name in ("cmdstan", "package", "cache"))
+@pytest.fixture
+def home(stanc, tmp_path, monkeypatch):
+    """A CmdStan folder that lacks only its makefile. The user's cache is beside it."""
+    if not shutil.which("make"):
+        pytest.skip("needs make")
+    home = tmp_path / "cmdstan"
     (home / "bin").mkdir(parents=True)
     (home / "bin" / "stanc").symlink_to(stanc)
+    monkeypatch.setenv("CMDSTAN", str(home))
+    monkeypatch.setattr("platformdirs.user_cache_path", lambda _: tmp_path / "cache")
+    return home
+
+
+def running(name):
+    """This process's descendants of that name."""
+    found = set()
+    for child in psutil.Process().children(recursive=True):
+        with suppress(psutil.NoSuchProcess):
+            if child.name() == name and child.status() != psutil.STATUS_ZOMBIE:
+                found.add(child)
+    return found
+
+
+def wait_for(find):
+    for _ in range(3000):
+        if found := find():
+            return found
+        time.sleep(0.01)
+    raise TimeoutError
+
+
+@contextmanager
+def interrupted_once(find):
+    """Signal this process alone when ``find`` gives something. Yields a future of what it gave."""
+
+    def interrupt():
+        try:
+            return wait_for(find)
+        finally:
+            os.kill(os.getpid(), SIGINT)
+
+    # A job that a shell starts in the background ignores the signal.
+    handler = set_handler(SIGINT, default_int_handler)
+    try:
+        with ThreadPoolExecutor(1) as pool, pytest.raises(KeyboardInterrupt):
+            yield pool.submit(interrupt)
+    finally:
+        set_handler(SIGINT, handler)
+
+
+def test_an_interrupt_stops_every_chain_of_that_fit_and_no_other(flat_prophet):
+    endless = short(backend="cmdstan", chains=4, warmup=10**9)
+    with ThreadPoolExecutor(1) as pool:
+        pool.submit(sample, flat_prophet, PROPHET_DATA, dataclasses.replace(endless, chains=1))
+        others = wait_for(lambda: running("prophet_model.bin"))
+        try:
+            with interrupted_once(lambda: running("prophet_model.bin") - others) as chains:
+                sample(flat_prophet, PROPHET_DATA, endless)
+            assert chains.result()
+            assert running("prophet_model.bin") == others
+        finally:
+            for process in running("prophet_model.bin"):
+                process.kill()
+
+
+def test_an_interrupt_stops_the_compiler_and_its_output_is_not_used(home, toy):
+    version = "CMDSTAN_VERSION := 2.37.0\n"
+    write(home, "makefile", f"{version}%: %.stan\n\techo half > $@\n\tsleep 600\n")
+    with interrupted_once(lambda: running("sleep")) as compilers:
+        _cmdstan.executable(toy)
+    (compiler,) = compilers.result()
+    with suppress(psutil.NoSuchProcess):
+        wait_for(lambda: compiler.status() == psutil.STATUS_ZOMBIE)
+    write(home, "makefile", f"{version}%: %.stan\n\tcp $< $@\n")
+    assert Path(_cmdstan.executable(toy)).read_text() == TOY
+
+
+def test_compiles_once_for_each_source_and_version(home, tmp_path):
+    package, cache = tmp_path / "package", tmp_path / "cache"
     package.mkdir()
     # A stand-in for the C++ build, slow enough that unlocked threads would overlap.
     rule = "%: %.stan\n\techo $@ >> builds\n\tsleep 0.1\n\tcp $< $@\n"
     write(home, "makefile", f"CMDSTAN_VERSION := 2.37.0\n{rule}")
-    monkeypatch.setenv("CMDSTAN", str(home))
-    monkeypatch.setattr("platformdirs.user_cache_path", lambda _: cache)
 
     program = write(package, "toy.stan", TOY)
     with ThreadPoolExecutor(3) as pool:
