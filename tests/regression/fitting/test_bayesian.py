@@ -31,9 +31,9 @@ def log_prior(name, beta, matrix):
     at_mean, slopes, sd = beta @ matrix.mean(axis=0), beta[:, 1:], matrix.std(axis=0)[1:]
     if name == "learnt":
         scale = np.linspace(0.005, 6, 600)[:, None]
-        mixed = stats.norm.pdf(scale) * stats.norm.pdf(
-            (slopes * sd).T[:, None], 0, newman * scale
-        ).prod(0)
+        variance, squares = (newman * scale) ** 2, ((slopes * sd) ** 2).sum(axis=1)
+        # The joint density of the two slopes, which are independent normals.
+        mixed = stats.norm.pdf(scale) / (2 * np.pi * variance) * np.exp(-squares / (2 * variance))
         return np.log(mixed.sum(axis=0)) + stats.norm.logpdf(at_mean, 0, np.pi / np.sqrt(3))
     z = {
         "default": (at_mean / (np.pi / np.sqrt(3)), slopes * sd / newman),
