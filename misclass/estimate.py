@@ -66,11 +66,16 @@ class HypothesisTest(Estimate):
 
 
 def _tabulate(estimates: Mapping[Any, Estimate], name: Any = None) -> pd.DataFrame:
-    """One row per estimate, under the column names that all tables share."""
+    """One row per estimate, under the column names that all tables share.
+
+    The level of the intervals goes in ``attrs``, for ``format_table`` to print.
+    """
     table = pd.DataFrame(
         [(e.estimate, e.lower, e.upper, e.std_error) for e in estimates.values()],
         index=pd.Index(list(estimates)),
         columns=["estimate", "lower", "upper", "std_error"],
         dtype=float,
     )
+    if estimates:
+        table.attrs["level"] = next(iter(estimates.values())).level
     return table.rename_axis(index=name)

@@ -21,7 +21,9 @@ METHODS = {
     "predict_proba_given_result": "X y",
     "marginal_prevalence": "X weights at level",
     "prevalence_by": "by X weights adjusted level",
-    "contrast": "column kind X weights level",
+    "contrast": "column kind X weights level reference",
+    "prevalence_curve": "column values by X weights level",
+    "covariance": "",
     "summary": "level",
     "accuracy_summary": "level",
     "observed_vs_fitted": "bins level",
@@ -98,6 +100,7 @@ PUBLIC = {
         "ClusteringTest": "statistic p_value risk correlation",
     },
     "misclass.plots": {
+        "prevalence_curve": "source column ax options",
         "prevalence_forest": "source ax",
         "odds_ratio_forest": "source level ax",
         "prior_posterior": "model quantity ax",
@@ -114,8 +117,9 @@ PUBLIC = {
 }
 MEMBERS = {
     **{f"{name}.{m}": arguments for name in ESTIMATORS for m, arguments in METHODS.items()},
-    **{f"{name}.to_arviz": "" for name in ESTIMATORS if "Bayes" in name},
+    **{f"{name}.to_arviz": "pointwise" for name in ESTIMATORS if "Bayes" in name},
     **{f"{name}.random_effects_summary": "level" for name in ESTIMATORS if "Bayes" in name},
+    **{f"{name}.joint_tests": "" for name in ESTIMATORS if "Bayes" not in name},
     **{f"Comparison.{table}_table": "" for table in ("prevalence", "coefficient", "precision")},
     **{f"{name}.prior_and_posterior": "quantity" for name in ESTIMATORS if "Bayes" in name},
     "Comparison.to_html": "path",

@@ -1,6 +1,7 @@
 """Fit several estimators to one survey."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any, Literal, get_args
 
 import numpy as np
@@ -101,7 +102,7 @@ def compare(
 
     # Faults of the data would fail every model alike, so they are raised here.
     notes: list[Note] = []
-    survey = _Survey(X, y, per_row)
+    survey = _Survey(X, y, per_row, any(e._encoding().keeps_order for e in estimators.values()))
     with noting(None, notes), spelling(_OF_POPULATION):
         sample = survey.read(next(iter(estimators.values()))._encoding())
         population = countable(sample, population, population_weights)
@@ -144,12 +145,13 @@ def compare(
 class _Survey:
     """The data of a comparison, read once for all the models that encode them alike."""
 
-    def __init__(self, X: Any, y: Any, per_row: PerRow) -> None:
-        self.X, self.y, self.per_row = X, y, per_row
+    def __init__(self, X: Any, y: Any, per_row: PerRow, keeps_order: bool) -> None:
+        self.X, self.y, self.per_row, self.keeps_order = X, y, per_row, keeps_order
         self._read: list[tuple[Encoding, Sample, list[Notice]]] = []
 
     def read(self, encoding: Encoding) -> Sample:
         """Each reader gets the warnings of the first reading."""
+        encoding = replace(encoding, keeps_order=self.keeps_order)
         if not any(known == encoding for known, _, _ in self._read):
             with collect_warnings() as notices:
                 sample = read_sample(self.X, self.y, self.per_row, encoding)

@@ -3,6 +3,7 @@
 from misclass._core.pickling import use_public_path as _use_public_path
 from misclass.plots._accuracy import assumed_accuracy, prior_posterior
 from misclass.plots._checks import interval_coverage, observed_vs_fitted
+from misclass.plots._curve import prevalence_curve
 from misclass.plots._forest import odds_ratio_forest, prevalence_forest
 
 __all__ = [
@@ -10,6 +11,7 @@ __all__ = [
     "interval_coverage",
     "observed_vs_fitted",
     "odds_ratio_forest",
+    "prevalence_curve",
     "prevalence_forest",
     "prior_posterior",
 ]

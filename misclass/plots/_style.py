@@ -44,7 +44,7 @@ def literal(label: Any) -> str:
     return text.replace("$", r"\$")
 
 
-def legend_above(ax: Axes, handles: list[Any], labels: list[Any]) -> None:
+def legend_above(ax: Axes, handles: list[Any], labels: list[Any], title: Any = None) -> None:
     """Outside the data, which it therefore never hides."""
     names = [literal(label) for label in labels]
     columns = max(1, min(len(names), 60 // (max(map(len, names)) + 7)))
@@ -55,6 +55,8 @@ def legend_above(ax: Axes, handles: list[Any], labels: list[Any]) -> None:
         bbox_to_anchor=(0, 1),
         ncols=columns,
         frameon=False,
+        title=None if title is None else literal(title),
+        alignment="left",
         borderaxespad=0.2,
         columnspacing=1.2,
     )

@@ -9,6 +9,7 @@ import numpy as np
 def to_arviz(
     posterior: dict[str, np.ndarray],
     stats: Mapping[str, np.ndarray],
+    further_groups: Mapping[str, dict[str, np.ndarray]],
     coords: dict[str, Any],
     dims: dict[str, list[str]],
 ) -> Any:
@@ -24,6 +25,7 @@ def to_arviz(
     groups = {
         "posterior": {name: np.array(values) for name, values in posterior.items()},
         "sample_stats": {name: np.array(values) for name, values in stats.items()},
+        **further_groups,
     }
     from_dict: Any = arviz.from_dict
     if arviz.__version__.startswith("0."):

@@ -54,9 +54,9 @@ class Column:
         """Saving to a file turns an interval into its text, and the text "01" into a number."""
         if not strangers:
             return {}
-        texts = pd.Series(range(len(self.levels)), [_as_saved(level) for level in self.levels])
+        texts = pd.Series(range(len(self.levels)), [as_saved(level) for level in self.levels])
         codes = texts[~texts.index.duplicated(keep=False)].to_dict()
-        return {level: codes[_as_saved(level)] for level in strangers if _as_saved(level) in codes}
+        return {level: codes[as_saved(level)] for level in strangers if as_saved(level) in codes}
 
     def decode(self, values: Floats) -> Any:
         if self.levels:
@@ -66,7 +66,7 @@ class Column:
         return values.astype({"float": np.float64, "int": np.int64, "bool": bool}[self.kind])
 
 
-def _as_saved(level: Any) -> str:
+def as_saved(level: Any) -> str:
     """A level's text, with one spelling for each number and each day."""
     text = str(level).removesuffix(" 00:00:00")
     if re.fullmatch(r"-?\d+(\.\d+)?", text):

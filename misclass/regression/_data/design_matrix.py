@@ -53,9 +53,8 @@ class MainEffects:
         for position, column in enumerate(self.columns):
             own = frozenset([position])
             width = len(column.levels) - 1 if column.levels else 1
-            terms.append(
-                Term(range(start, start + width), own, own if column.levels else frozenset())
-            )
+            categories = own if column.levels else frozenset()
+            terms.append(Term(range(start, start + width), own, categories, (column.name,)))
             start += width
         return terms
 

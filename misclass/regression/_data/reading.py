@@ -56,7 +56,9 @@ def _encode(table: Table, encoding: Encoding) -> Sample:
     columns, values, pattern = _read_patterns(table.frame, table.fixed, table.groups, present, size)
     if per_row.sample_weight is not None:
         warn_if_sampling_weights(per_row.sample_weight, cells, pattern)
-    survey, rows = None, None
+    survey, rows, in_order = None, None, None
+    if encoding.keeps_order and rows_behind(results) is None:
+        in_order = _in_order(cells * present, pattern, values.shape[1])
     if any(w is not None for w in (weight, per_row.sample_weight, per_row.trials)):
         repeats = rows_behind(results)
         rows = np.bincount(pattern, present if repeats is None else present * repeats)
@@ -81,6 +83,7 @@ def _encode(table: Table, encoding: Encoding) -> Sample:
         named=table.named,
         rows=rows,
         arguments=table.arguments,
+        in_order=in_order,
     )
 
 
@@ -122,6 +125,12 @@ def _read_patterns(
     of_every_row = np.zeros(len(frame), dtype=np.intp)
     of_every_row[present] = pattern
     return tuple(columns), values, of_every_row
+
+
+def _in_order(cells: Floats, pattern: Integers, patterns: int) -> tuple[Integers, Integers] | None:
+    row, cell = np.nonzero(cells.T)
+    people = cells[cell, row]
+    return None if (people % 1).any() else (cell * patterns + pattern[row], people.astype(np.intp))
 
 
 def _with_mean_one(weight: Floats | None, cells: Floats, size: float) -> Floats:

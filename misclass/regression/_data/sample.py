@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from misclass._core.arrays import Floats
+from misclass._core.arrays import Floats, Integers
 from misclass._core.labels import Labels
 from misclass.regression._data.columns import Column
 from misclass.regression._data.design_matrix import Design
@@ -36,6 +36,9 @@ class Sample:
     rows: Floats | None
     # y and the per-row arguments that were given, each with the column that it named, if any.
     arguments: dict[str, str | None]
+    # Runs of like people as the rows gave them: each one's place in the flattened counts, and its
+    # length. Two models of the same rows can be compared person by person only through this.
+    in_order: tuple[Integers, Integers] | None
 
     @property
     def size(self) -> float:

@@ -42,6 +42,8 @@ class Encoding:
     missing: Missing = "error"
     # With no model, every column is read as levels, and one result alone will do.
     direct: bool = False
+    # Whether the sample is to remember who came in which row.
+    keeps_order: bool = False
 
     def __post_init__(self) -> None:
         check_option("missing", self.missing, get_args(Missing))

@@ -36,6 +36,7 @@ from misclass.regression._inference.identification import (
     effective_events,
     warn_if_prior_drags,
 )
+from misclass.regression._inference.pointwise import pointwise_groups
 from misclass.regression._inference.posterior import Posterior, summarise
 from misclass.regression._inference.prior_simulation import simulate_prior
 from misclass.stan import _arviz
@@ -106,7 +107,7 @@ class _BayesianEstimator(StatedAccuracy):
         names = [str(n) for n in (given if pd.api.types.is_list_like(given) else [given])]
         if len(set(names)) < len(names):
             raise ValueError(f"random_effects names a column twice: {names}.")
-        return Encoding(self.formula, self.pos_label, tuple(names), self.missing)
+        return Encoding(self.formula, self.pos_label, tuple(names), self.missing, keeps_order=True)
 
     def _sampler_options(self) -> SamplerOptions:
         return SamplerOptions(
@@ -227,22 +228,31 @@ class _BayesianEstimator(StatedAccuracy):
                 rows[column.name, label] = summarise(draws, level)
         return _tabulate(rows, ["column", "level"])
 
-    def to_arviz(self) -> Any:
+    def to_arviz(self, *, pointwise: bool | Literal["auto"] = "auto") -> Any:
         """The draws as ArviZ's ``InferenceData`` (0.x) or ``DataTree`` (1.x).
 
         The posterior holds ``coefficients`` in the covariates' own units, ``prevalence`` over the
         fitted sample, any uncertain rate, and any random intercepts.
+
+        Parameters
+        ----------
+        pointwise : bool or "auto", default "auto"
+            Add each person's log-likelihood, and observed and replicated ``result``, for
+            ``az.loo``, ``az.compare`` and predictive plots. They take 9 bytes per person and draw;
+            ``"auto"`` adds them up to 180 MB, which is 5,000 people with the default draws.
         """
         check_is_fitted(self)
         chains = self.sampler_.chains
         named = NamedDraws.of(self._sample, self._inference, chains)
         as_fitted = replace(self._target(None, None).population(), sampled=None)
         prevalence, _ = self._inference.prevalence_draws([as_fitted])
+        prevalence = np.clip(prevalence, 0, 1).reshape(chains, -1)
         return _arviz.to_arviz(
-            {**named.variables, "prevalence": np.clip(prevalence, 0, 1).reshape(chains, -1)},
+            {**named.variables, "prevalence": prevalence},
             self._sampler_stats,
+            pointwise_groups(self._sample, self._inference, chains, pointwise),
             coords=dict(named.axes.values()),
-            dims={name: [dimension] for name, (dimension, _) in named.axes.items()},
+            dims={"result": ["person"], **{name: [dim] for name, (dim, _) in named.axes.items()}},
         )
 
 

@@ -3,12 +3,14 @@
 from typing import Any, Literal
 
 import numpy as np
+import pandas as pd
 from scipy import special
+from sklearn.utils.validation import check_is_fitted
 
 from misclass._core.assay import Accuracy
 from misclass._core.checks import check_count, check_flag, check_option, check_positive
 from misclass._core.messages import spell
-from misclass._core.notices import warn
+from misclass._core.notices import warn, without_repeats
 from misclass.exceptions import ConvergenceWarning, WeakIdentificationWarning
 from misclass.regression._data.sample import Sample
 from misclass.regression._data.table import Missing
@@ -32,6 +34,7 @@ from misclass.regression._inference.identification import (
     warn_of_separation,
     weak_rates,
 )
+from misclass.regression._inference.joint_tests import joint_tests
 from misclass.regression._inference.profile_likelihood import Profiled
 from misclass.regression._inference.protocol import Inference
 from misclass.regression._inference.rogan_gladen import Corrected
@@ -40,6 +43,25 @@ from misclass.regression._inference.rogan_gladen import Corrected
 class _LikelihoodEstimator(Estimator):
     max_iter: int
     tol: float
+    _gives_p_values = True
+    _inference: Corrected | Profiled
+
+    def joint_tests(self) -> pd.DataFrame:
+        """Test each term of the formula as a whole: all the levels of a factor, or a spline.
+
+        A term is tested without the interactions that hold it, as in R's ``car::Anova``.
+
+        Returns
+        -------
+        DataFrame
+            A row per term, with ``statistic``, ``df`` and ``p_value``: a likelihood ratio's χ².
+            Under a survey design it is the Wald F of R's ``regTermTest``, and adds
+            ``denominator_df``; it is NaN where the design has too few clusters for the term.
+        """
+        check_is_fitted(self)
+        with without_repeats():
+            fit, design = self._inference.fit, self._sample.design
+            return joint_tests(fit, design, int(self.max_iter), self.tol)
 
     def _check_parameters(self) -> None:
         check_count("max_iter", self.max_iter, minimum=1)

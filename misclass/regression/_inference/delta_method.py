@@ -150,18 +150,25 @@ class Asymptotic:
         stacked = np.array(deviations)
         return stacked @ stacked.T + self._validation_covariance(gradients)
 
-    def coefficients(self, to_units: Floats, names: Sequence[str], level: float) -> pd.DataFrame:
-        estimate, gradients = to_units @ self.beta, self.in_parameters(to_units)
-        variance, df = np.diag(self.covariance(gradients)).copy(), np.full(len(names), np.inf)
+    def coefficient_covariance(
+        self, to_units: Floats, names: Sequence[str]
+    ) -> tuple[Floats, Floats]:
+        """Of these combinations of the coefficients, and the degrees of freedom of each."""
+        gradients = self.in_parameters(to_units)
+        covariance, df = self.covariance(gradients), np.full(len(names), np.inf)
         if self.survey is not None:
-            residual_df = max(self.survey.df - (len(names) - 1), 1)
+            residual_df = max(self.survey.df - (len(self.beta) - 1), 1)
             model = np.diag(self.model_covariance(gradients))
             for j, name in enumerate(names):
                 least = model[j] * self.weighting_effect(gradients[j])
-                variance[j], df[j] = self._guarded(
-                    gradients[j], variance[j], least, residual_df, repr(name), _FEW_CLUSTERS
+                covariance[j, j], df[j] = self._guarded(
+                    gradients[j], covariance[j, j], least, residual_df, repr(name), _FEW_CLUSTERS
                 )
-        error = np.sqrt(variance)
+        return covariance, df
+
+    def coefficients(self, to_units: Floats, names: Sequence[str], level: float) -> pd.DataFrame:
+        covariance, df = self.coefficient_covariance(to_units, names)
+        estimate, error = to_units @ self.beta, np.sqrt(np.diag(covariance))
         reach = special.stdtrit(df, (1 + level) / 2) * error
         return pd.DataFrame(
             {

@@ -87,6 +87,9 @@ class Posterior:
     def coefficients(self, to_units: Floats, names: Sequence[str], level: float) -> pd.DataFrame:
         return _tabulate(dict(enumerate(summarise(row, level) for row in to_units @ self.beta)))
 
+    def covariance(self, to_units: Floats, names: Sequence[str]) -> Floats:
+        return np.atleast_2d(np.cov(to_units @ self.beta))
+
     def coefficient_means(self) -> Floats:
         return self.beta.mean(axis=1)
 
@@ -110,6 +113,11 @@ class Posterior:
             else:
                 result[:, block] = chances(fitted, se, sp, external=True).mean(axis=2)
         return result
+
+    def chance_draws(self, matrix: Floats, groups: Floats) -> Floats:
+        """The four ``Chances`` of a few rows, with shape (4, rows, draws)."""
+        fitted = _expit_in_place(np.vstack([eta for _, eta in self._log_odds(matrix, groups)]))
+        return chances(fitted, self.sensitivity, self.specificity, self.correction is not None)
 
     def prevalence(self, population: Population, level: float) -> Estimate:
         (exact,), (sampled,) = self.prevalence_draws([population])

@@ -62,6 +62,9 @@ class Profiled:
     def coefficients(self, to_units: Floats, names: Sequence[str], level: float) -> pd.DataFrame:
         return self.fit.coefficients(to_units, names, level)
 
+    def covariance(self, to_units: Floats, names: Sequence[str]) -> Floats:
+        return self.fit.coefficient_covariance(to_units, names)[0]
+
     def coefficient_means(self) -> Floats:
         return self.fit.beta
 

@@ -28,6 +28,9 @@ class Inference(Protocol):
     def coefficients(self, to_units: Floats, names: Sequence[str], level: float) -> pd.DataFrame:
         """A row per kept term."""
 
+    def covariance(self, to_units: Floats, names: Sequence[str]) -> Floats:
+        """Of the kept terms."""
+
     def coefficient_means(self) -> Floats:
         """In scaled units."""
 

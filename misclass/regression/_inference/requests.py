@@ -2,24 +2,27 @@
 
 import operator
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from misclass._core.arrays import Floats
-from misclass._core.messages import spell
+from misclass._core.messages import listing, setting, spell, suggestion
 from misclass._core.notices import warn, without_repeats
-from misclass.estimate import Estimate
+from misclass.estimate import Estimate, _tabulate
 from misclass.exceptions import FitWarning, WeakIdentificationWarning
+from misclass.regression._data.columns import as_saved
 from misclass.regression._data.patterns import collapse
 from misclass.regression._inference.fit_check import FitCheck
 from misclass.regression._inference.fit_warnings import warn_of_groups, warn_of_misfit
 from misclass.regression._inference.link_check import Gap, LinkCheck, warn_of_the_widest
+from misclass.regression._inference.p_values import p_value
 from misclass.regression._inference.population import Population
 from misclass.regression._inference.protocol import ContrastKind, Inference
-from misclass.regression._inference.targets import Target, where_is
+from misclass.regression._inference.targets import Target, curve_grid, where_is
 
 
 @dataclass(frozen=True)
@@ -53,26 +56,47 @@ class Requests:
             warn_of_the_widest(gaps)
         return estimates
 
-    def contrasts(
-        self, column: str, kind: ContrastKind, level: float
-    ) -> tuple[Any, dict[Any, Estimate]]:
-        """The reference level, and every other level against it."""
-        populations = dict(self.target.counterfactuals([column]))
-        chosen = self.target.sample.design.terms.reference(column)
-        label = next(iter(populations)) if chosen is None else chosen
-        reference = populations.pop(label)
+    def curve(
+        self, column: str, values: Any, by: Sequence[str], level: float
+    ) -> dict[Any, Estimate]:
+        grid = curve_grid(self.target.sample, column, values)
+        estimates, gaps = {}, []
         with without_repeats():
-            estimates = {
-                other: self.inference.contrast(population, reference, kind, level)
-                for other, population in populations.items()
-            }
+            for label, population in self.target.counterfactuals([*by, column], grid):
+                # One remark serves all the points of a line.
+                estimates[label] = self.inference.prevalence(
+                    replace(population, where=f" at some values of {column}"), level
+                )
+                gaps.append(self._gap(estimates[label], [population], float))
+        if not (by and self._groups_misfit(by)) and not self._misfits():
+            warn_of_the_widest(gaps)
+        return estimates
+
+    def contrasts(
+        self, column: str, kind: ContrastKind, chosen: Any, level: float, *, tested: bool
+    ) -> pd.DataFrame:
+        """Every other level against the reference; ``tested`` adds p-values."""
+        populations = dict(self.target.counterfactuals([column]))
+        if chosen is None:
+            chosen = self.target.sample.design.terms.reference(column)
+        label = _reference(column, list(populations), chosen)
+        reference = populations.pop(label)
+        at_level = {
+            other: partial(self.inference.contrast, population, reference, kind)
+            for other, population in populations.items()
+        }
+        with without_repeats():
+            estimates = {other: contrast(level) for other, contrast in at_level.items()}
         if not self._groups_misfit([column]) and not self._misfits():
             combine = operator.truediv if kind == "ratio" else operator.sub
             warn_of_the_widest(
                 self._gap(got, [populations[other], reference], combine)
                 for other, got in estimates.items()
             )
-        return label, estimates
+        table = _tabulate(estimates, column).rename_axis(columns=f"{kind} vs {label}")
+        if tested:
+            table["p_value"] = [p_value(estimates[key], kind, at_level[key]) for key in estimates]
+        return table
 
     def _warn_if_few_clusters(self, population: Population, names: Sequence[str]) -> None:
         """For sampled random intercepts; a likelihood fit's design has its own check."""
@@ -133,6 +157,20 @@ class Requests:
         self, got: Estimate, populations: Sequence[Population], combine: Callable[..., float]
     ) -> Gap | None:
         return None if self.link is None else self.link.gap(got, populations, combine)
+
+
+def _reference(column: str, levels: Sequence[Any], chosen: Any) -> Any:
+    """The level that was chosen, by its value or by its text; by default the first."""
+    if chosen is None:
+        return levels[0]
+    same = [level for level in levels if pd.api.types.is_scalar(chosen) and level == chosen]
+    same = same or [level for level in levels if as_saved(level) == as_saved(chosen)]
+    if not same:
+        raise ValueError(
+            f"{setting('reference', chosen)} is not a level of {column!r}, which has "
+            f"{listing(levels, 12)}.{suggestion(chosen, levels)}"
+        )
+    return same[0]
 
 
 def _bands(values: Floats, codes: Floats, ordered: bool) -> tuple[Floats, Floats] | None:

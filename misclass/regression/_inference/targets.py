@@ -12,7 +12,15 @@ from misclass._core.arrays import Floats, Integers
 from misclass._core.foreign import lazy_columns
 from misclass._core.messages import listing, spell, suggestion
 from misclass._core.notices import warn
-from misclass._core.rows import aligned, refuse_missing, rows_behind, rows_where, weights_of
+from misclass._core.rows import (
+    aligned,
+    as_series,
+    finite_floats,
+    refuse_missing,
+    rows_behind,
+    rows_where,
+    weights_of,
+)
 from misclass.exceptions import MisclassWarning
 from misclass.regression._data.columns import Column, encode_frame
 from misclass.regression._data.frames import require_columns
@@ -28,6 +36,7 @@ from misclass.regression._inference.unlike_sample import warn_of_absent_cells
 
 # Beyond this many values a numeric column is a measurement, not a set of groups.
 MAX_NUMERIC_LEVELS = 120
+_CURVE_POINTS = 30
 
 
 @dataclass(frozen=True)
@@ -38,11 +47,19 @@ class Target:
     values: Floats
     people: Floats
     frame: pd.DataFrame | None = None
-    # Positions of the random-effect columns that the table lacks. Their values mean nothing.
+    # Positions of the columns that the table lacks: random effects, which are averaged over, and
+    # those that the request sets for everyone. Their values mean nothing.
     absent: tuple[int, ...] = ()
 
     @classmethod
-    def of(cls, sample: Sample, X: Any, frame: pd.DataFrame | None, weights: Any) -> "Target":
+    def of(
+        cls,
+        sample: Sample,
+        X: Any,
+        frame: pd.DataFrame | None,
+        weights: Any,
+        to_be_set: Sequence[str] = (),
+    ) -> "Target":
         if frame is None:
             if weights is not None:
                 raise ValueError(
@@ -58,7 +75,9 @@ class Target:
             people = weights_of("weights", aligned("weights", weights, X, len(frame)))
         if (repeats := rows_behind(frame)) is not None:
             people = people * repeats
-        absent = _absent_random_effects(sample, frame)
+        lacking = [j for j, column in enumerate(sample.columns) if column.name not in frame]
+        unset = [j for j in lacking if sample.columns[j].name in to_be_set]
+        absent = tuple(sorted({*unset, *_absent_random_effects(sample, frame, to_be_set)}))
         held = [j for j in range(len(sample.columns)) if j not in absent]
         values = encode_frame([sample.columns[j] for j in held], frame)
         for position in absent:
@@ -132,19 +151,53 @@ class Target:
         for label, rows in zip(labels.tolist(), members, strict=True):
             yield label, self.population(rows, where=where_is(by, label))
 
-    def counterfactuals(self, by: Sequence[str]) -> Iterator[tuple[Any, Population]]:
-        """Everyone, set to each combination of fitted levels in turn."""
+    def counterfactuals(
+        self, by: Sequence[str], grid: Floats | None = None
+    ) -> Iterator[tuple[Any, Population]]:
+        """Everyone, set to each combination of fitted levels in turn.
+
+        ``grid`` stands in for the fitted values of the last column, a numeric one.
+        """
         positions, choices = [], []
         for name in by:
             position, column = _model_column(self.sample, name, "leave adjusted as False")
-            codes = _distinct_values(column, self.sample.values[position])
+            if grid is not None and name == by[-1]:
+                codes, labels = grid, grid.astype(np.int64) if (grid % 1 == 0).all() else grid
+            else:
+                codes = _distinct_values(column, self.sample.values[position])
+                labels = column.decode(codes)
             positions.append(position)
-            choices.append(dict(zip(column.decode(codes).tolist(), codes, strict=True)))
+            choices.append(dict(zip(labels.tolist(), codes, strict=True)))
         for levels in pd.MultiIndex.from_product([list(choice) for choice in choices]).tolist():
             chosen = [choice[level] for choice, level in zip(choices, levels, strict=True)]
             label = levels if len(by) > 1 else levels[0]
             setting = dict(zip(positions, chosen, strict=True))
             yield label, self.population(setting=setting, where=where_is(by, label))
+
+
+def curve_grid(sample: Sample, name: str, values: Any) -> Floats:
+    """The values that were asked for; or the fitted ones, if few; or even steps across them."""
+    position, column = _model_column(sample, name, "pass the rows as X")
+    if column.levels:
+        raise ValueError(
+            f"{name!r} holds categories, so it has no curve. Use prevalence_by({name!r}, "
+            "adjusted=True)."
+        )
+    fitted = np.unique(sample.values[position])
+    if values is None:
+        coded = any(position in term.categories for term in sample.design.terms.structure)
+        few = coded or len(fitted) <= _CURVE_POINTS
+        return fitted if few else np.linspace(fitted[0], fitted[-1], _CURVE_POINTS)
+    grid = finite_floats("values", as_series("values", [values] if np.isscalar(values) else values))
+    if not len(grid):
+        raise ValueError(f"values is empty. Pass the values of {name!r} to estimate at, or None.")
+    if grid.min() < fitted[0] or grid.max() > fitted[-1]:
+        warn(
+            f"values go beyond the fitted {name!r}, which runs from {fitted[0]:g} to "
+            f"{fitted[-1]:g}. Out there the curve and its band rest on the formula alone.",
+            MisclassWarning,
+        )
+    return grid
 
 
 def countable(sample: Sample, X: Any, weights: Any, by: Sequence[str] = ()) -> Any:
@@ -165,11 +218,13 @@ def _resembles(name: str, others: Sequence[str]) -> bool:
     return bool(get_close_matches(name.casefold(), [o.casefold() for o in others], cutoff=0.85))
 
 
-def _absent_random_effects(sample: Sample, frame: pd.DataFrame) -> tuple[int, ...]:
+def _absent_random_effects(
+    sample: Sample, frame: pd.DataFrame, to_be_set: Sequence[str]
+) -> tuple[int, ...]:
     """A column that seems only misnamed is no request to average over it."""
     used = [column.name for column in sample.columns]
     spare = [name for name in frame.columns if name not in used]
-    absent = [column for column in sample.group_columns if column.name not in frame]
+    absent = [column for column in sample.group_columns if column.name not in (*frame, *to_be_set)]
     for column in absent:
         if column.name in frame.index.names:
             raise ValueError(f"{column.name!r} is in the table's index. Call reset_index() first.")
@@ -208,6 +263,6 @@ def _distinct_values(column: Column, values: Floats) -> Floats:
     if not column.levels and len(distinct) > MAX_NUMERIC_LEVELS:
         raise ValueError(
             f"{column.name!r} is continuous, with {len(distinct):,} different values. Cut it into "
-            "groups before fitting, or pass marginal_prevalence a table with the value you want."
+            "groups before fitting, or use prevalence_curve."
         )
     return distinct

@@ -76,7 +76,7 @@ class FormulaTerms:
                 ):
                     whole_factor = rf"(?:^|(?<=:)){re.escape(old)}(?=$|:)"
                     names = [new.join(re.split(whole_factor, name)) for name in names]
-        return [without_aliases(name).replace("`", "") for name in names]
+        return [_shown(name) for name in names]
 
     @property
     def structure(self) -> list[Term]:
@@ -89,7 +89,8 @@ class FormulaTerms:
             categories = {j for j in read if self.columns[j].levels or names[j] in coded}
             if read and indices:
                 columns = range(indices[0], indices[-1] + 1)
-                terms.append(Term(columns, frozenset(read), frozenset(categories)))
+                parts = tuple(_shown(coded_column(f.expr) or f.expr) for f in term.factors)
+                terms.append(Term(columns, frozenset(read), frozenset(categories), parts))
         return terms
 
     def reference(self, name: str) -> Any:
@@ -113,6 +114,10 @@ class FormulaTerms:
                     f"the model was fitted on {listing(map(_tidy, state.levels), 12)}. "
                     "Recode those rows or drop them."
                 )
+
+
+def _shown(name: str) -> str:
+    return without_aliases(name).replace("`", "")
 
 
 def _tidy(level: Any) -> Any:
