@@ -25,6 +25,7 @@ from misclass.exceptions import (
     SeparationWarning,
     WeakIdentificationWarning,
 )
+from misclass.files import read_survey
 from misclass.regression import (
     BayesLogitExternal,
     BayesMisclassLogit,
@@ -72,6 +73,7 @@ __all__ = [
     "plots",
     "poststratified_prevalence",
     "prevalence_difference",
+    "read_survey",
     "sample_size",
     "screening",
     "simulation",

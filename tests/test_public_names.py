@@ -73,6 +73,8 @@ PUBLIC = {
         "sample_size": f"prevalence {RATES} precision difference power level",
         "Comparison": "models estimates notes data sensitivity specificity level preset seed "
         "population_size",
+        "read_survey": "path outcome columns cutoff missing_values where categorical reference "
+        "sheet decimal encoding value_labels",
         "Note": "label category message",
         "DataDescription": None,
         "SamplerSettings": "chains draws warmup thin target_accept backend seed",

@@ -2,6 +2,8 @@
 
 import re
 import unicodedata
+from collections import Counter
+from collections.abc import Mapping
 from dataclasses import dataclass
 from numbers import Real
 from typing import Any
@@ -10,8 +12,9 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from misclass._core.messages import listing, setting, spell
+from misclass._core.messages import counted, listing, setting, spell
 from misclass._core.notices import warn
+from misclass._core.ordering import is_bound, natural_key
 from misclass._core.rows import refuse_missing
 from misclass.exceptions import MisclassWarning
 
@@ -27,11 +30,16 @@ _NEGATIVE = frozenset(
     "0 -1 - false f no n nao non neg negative negativo negativa negatif seronegative absent "
     "ausente control normal".split()
 ) | {negation + finding for negation in _NEGATIONS for finding in _FINDINGS.split()}
-_NO_RESULT = frozenset(
-    "indeterminate indeterminado indeterminada inconclusive inconcluso equivocal borderline "
-    "invalid invalido dudoso unknown desconocido missing pending nottested notdone refused "
-    "na n/a nan ?".split()
+_NO_ANSWER = frozenset(
+    "unknown desconocido missing refused dontknow don'tknow don’tknow donotknow dk noanswer "
+    "notstated notrecorded notapplicable niu nosabe na n/a nan ?".split()
 ) | {""}
+_NO_RESULT = _NO_ANSWER | frozenset(
+    "indeterminate indeterminado indeterminada inconclusive inconcluso equivocal borderline "
+    "invalid invalido dudoso pending nottested notdone".split()
+)
+# What a codebook puts around a label, as in "2. No", "[2] No" and "Negative (<0.8)".
+_CODE = re.compile(r"^[(\[]?-?\d+\W*?(?=[^\W\d])|\s*[(\[][^()\[\]]*\d[^()\[\]]*[)\]]$")
 
 
 def label_key(label: Any) -> str:
@@ -43,14 +51,56 @@ def label_key(label: Any) -> str:
     return re.sub(r"(?<=\w)[\s_-]+(?=\w)", "", text)
 
 
+def meaning(label: Any) -> bool | None:
+    """Whether a well-known label is positive; None for any other."""
+    return _meaning(label_key(label))
+
+
+def is_no_answer(label: Any) -> bool:
+    """Whether it reads like "unknown" or "9. Refused"."""
+    return _without_code(label_key(label)) in _NO_ANSWER
+
+
+def is_no_result(label: Any) -> bool:
+    """Whether it is no answer, or reads like "equivocal"."""
+    return _without_code(label_key(label)) in _NO_RESULT
+
+
+def _without_code(key: str) -> str:
+    return _CODE.sub("", key) or key
+
+
 def _meaning(key: str) -> bool | None:
     """Also reads an ending, as in "HIV+" and "HIV negative"."""
+    key = _without_code(key)
     if key in _POSITIVE or key in _NEGATIVE:
         return key in _POSITIVE
     if key.startswith(_NEGATIONS[:4]):
         return None
     ending = re.search(r"(?:(?<![\d+/-])([+-])|(posit|negat)iv[eoa])\)?$", key)
     return None if ending is None else (ending[1] or ending[2]) in ("+", "posit")
+
+
+def with_counts(counts: Mapping[Any, int], most: int = 6) -> str:
+    """The commonest values, each with its rows, for a message."""
+    commonest = Counter(counts).most_common(most)
+    shown = ", ".join(f"{label!r} ({counted(rows, 'row')})" for label, rows in commonest)
+    return shown if len(counts) <= most else f"{shown}, …"
+
+
+def beyond_two_results(counts: Mapping[Any, int], pos_label: Any = None) -> list[Any]:
+    """The labels left once the likeliest positive and negative are set aside, commonest first.
+
+    Meaning counts for more than frequency, since equivocal results may outnumber positive ones.
+    """
+    labels = [label for label, _ in Counter(counts).most_common()]
+    named = [x for x in labels if pos_label is not None and label_key(x) == label_key(pos_label)]
+    positives = named or [label for label in labels if meaning(label) is True]
+    negatives = [label for label in labels if meaning(label) is False]
+    others = sorted(labels, key=lambda x: is_no_result(x) or label_key(x).lstrip("-")[:1] == "9")
+    keys = dict.fromkeys(map(label_key, [*positives[:1], *negatives[:1], *others]))
+    usual = list(keys)[:2]
+    return [label for label in labels if label_key(label) not in usual]
 
 
 @dataclass(frozen=True)
@@ -87,15 +137,15 @@ def read_results(
     if not labels:
         raise ValueError(f"{name} is empty. Pass one value per person.")
     if len(labels) > 50:
-        _refuse_more_than_two(name, labels, codes)
+        _refuse_more_than_two(name, labels, codes, pos_label)
     keys = [label_key(label) for label in labels]
     spelling = dict(zip(reversed(keys), reversed(labels), strict=True))
     if len(spelling) > 2:
-        _refuse_more_than_two(name, labels, codes)
-    if pos_label is None and (unread := [spelling[k] for k in spelling if k in _NO_RESULT]):
+        _refuse_more_than_two(name, labels, codes, pos_label)
+    if pos_label is None and (unread := list(filter(is_no_result, spelling.values()))):
         raise ValueError(
-            f"{name} holds {listing(unread)}, which is not a test result. Drop those rows, or "
-            "recode them as positive or negative."
+            f"{name} holds {listing(unread)}, which is not a test result. Recode it as positive "
+            f"or negative, or {spell('replace it with NaN')}."
         )
     if len(spelling) == 1:
         is_positive = _meaning(keys[0]) if pos_label is None else label_key(pos_label) == keys[0]
@@ -124,21 +174,24 @@ def _distinct(name: str, series: pd.Series) -> tuple[NDArray[np.intp], list[Any]
     return codes, labels.tolist()
 
 
-def _refuse_more_than_two(name: str, labels: list[Any], codes: NDArray[np.intp]) -> None:
+def _refuse_more_than_two(
+    name: str, labels: list[Any], codes: NDArray[np.intp], pos_label: Any
+) -> None:
     if any(isinstance(label, float) and not label.is_integer() for label in labels):
         raise ValueError(
             f"Unknown label type: {name} is continuous ({listing(labels, 3)}). Pass each "
             "person's result as positive or negative."
         )
-    counts = np.bincount(codes)
-    commonest = np.argsort(-counts, kind="stable")[:6]
-    found = ", ".join(f"{labels[i]!r} ({counts[i]:,} rows)" for i in commonest)
-    if len(labels) > 6:
-        found += ", …"
+    counts = dict(zip(labels, np.bincount(codes).tolist(), strict=True))
+    remedy = "Drop or recode the rows that are neither positive nor negative."
+    if any(map(is_bound, labels[:50])) and len(labels) > 6:
+        remedy = "These look like measurements: compare them with the test's cutoff first."
+    elif len(labels) <= 6:
+        extra = listing(beyond_two_results(counts, pos_label))
+        remedy = f"Recode {extra} as one of the other two, or drop those rows."
     raise ValueError(
         f"Only binary classification is supported. {name} has {len(labels):,} different values: "
-        f"{found}. Drop or recode the rows that are neither positive "
-        "nor negative. If these are counts of positives, pass trials= too."
+        f"{with_counts(counts)}. {remedy} If these are counts of positives, pass trials= too."
     )
 
 
@@ -157,12 +210,7 @@ def _positive_key(name: str, spelling: dict[str, Any], pos_label: Any) -> str:
         return first if meanings[0] else second
     if meanings[0] is not None and meanings[0] == meanings[1] and not numeric:
         refuse_one_class(name, meanings[0], f"{listing(spelling.values())} mean the same")
-    first_looks_positive = (
-        meanings[0] is True
-        or meanings[1] is False
-        or any(second == negation + first for negation in _NEGATIONS)
-    )
-    if first_looks_positive and not first.isdigit():
+    if _looks_more_positive(spelling[first], spelling[second]):
         first, second = second, first
     warn(
         f"{name}: took {spelling[second]!r} as positive and {spelling[first]!r} as negative. "
@@ -170,3 +218,22 @@ def _positive_key(name: str, spelling: dict[str, Any], pos_label: Any) -> str:
         MisclassWarning,
     )
     return second
+
+
+def _looks_more_positive(first: Any, second: Any) -> bool:
+    """Whether to guess the label that sorts first, where the two are not both well known."""
+    keys = label_key(first), label_key(second)
+    has_numbers = all(re.search(r"\d", key) for key in keys)
+    is_worded = any(_meaning(key) is not None and not key.isdigit() for key in keys)
+    if has_numbers and not is_worded and (is_bound(first) or is_bound(second)):
+        # Higher is positive in most assays, though not for a cycle threshold.
+        return natural_key(first) > natural_key(second)
+    if keys[0].isdigit():
+        return False
+    words = _without_code(keys[0]), _without_code(keys[1])
+    return (
+        _meaning(keys[0]) is True
+        or _meaning(keys[1]) is False
+        or words in (("high", "low"), ("above", "below"))
+        or any(words[1] == negation + words[0] for negation in _NEGATIONS)
+    )

@@ -1,6 +1,7 @@
 """The command's arguments and help."""
 
 import argparse
+import re
 from pathlib import Path
 from typing import Any, NoReturn
 
@@ -14,6 +15,9 @@ _COMPARE = """\
       --sensitivity 0.964 --specificity 487/500 --seed 1 --report report.html
   misclass compare survey.dta --outcome result --formula "bs(age, df=4) + sex" \\
       --sensitivity 0.964 --specificity 0.974 --population census.csv --drop-missing
+  misclass compare lab.xlsx --outcome titre --cutoff 0.8 --covariates age sex \\
+      --missing-values IND age=999 --drop-missing --where "age >= 18" --reference sex=M \\
+      --sensitivity 0.964 --specificity 0.974
 """
 _PREVALENCE = """\
   misclass prevalence 50 3330 --sensitivity 103/122 --specificity 399/401
@@ -52,6 +56,63 @@ def _accuracy(text: str) -> Accuracy:
         raise argparse.ArgumentTypeError(
             f"{text} must be correct results over people tested, such as 487/500"
         ) from None
+
+
+def _of_any_column(text: str) -> tuple[str | None, str]:
+    """COLUMN=VALUE, or a value alone. That may hold a sign itself, as "<=0" does."""
+    found = re.fullmatch(r"([^=]*[^=<>!])?=(.*)", text, re.DOTALL)
+    return (found[1], found[2]) if found else (None, text)
+
+
+def _of_one_column(text: str) -> tuple[str, str]:
+    column, value = _of_any_column(text)
+    if column is None:
+        raise argparse.ArgumentTypeError(f"{text!r} must be COLUMN=LEVEL, such as sex=M")
+    return column, value
+
+
+def _add_file_options(compare: argparse.ArgumentParser) -> None:
+    several: dict[str, Any] = {"nargs": "+", "default": [], "action": "extend"}
+    add = compare.add_argument_group("what the file's values mean").add_argument
+    add(
+        "--cutoff",
+        metavar="VALUE",
+        help='the least measurement that is positive, or a comparison such as "<=35"',
+    )
+    add(
+        "--missing-values",
+        type=_of_any_column,
+        metavar="[COLUMN=]VALUE",
+        help="further values that mean missing, such as IND or age=999",
+        **several,
+    )
+    add(
+        "--where",
+        metavar="CONDITION",
+        help='keep the rows that meet each, such as "age >= 18" or "region in North, South"',
+        **several,
+    )
+    add("--categorical", metavar="COLUMN", help="numbers that are codes", **several)
+    add(
+        "--reference",
+        type=_of_one_column,
+        metavar="COLUMN=LEVEL",
+        help="the level that the others are compared with",
+        **several,
+    )
+    add = compare.add_argument_group("when a file is ambiguous").add_argument
+    add("--decimal", choices=(".", ","), metavar="MARK", help="the decimal mark: . or ,")
+    add("--encoding", help="of a text or Stata file, such as cp1250")
+    add("--sheet", help="of an Excel file")
+    add("--population-decimal", choices=(".", ","), metavar="MARK", help="if it is another")
+    add("--population-encoding", metavar="ENCODING", help="if it is another")
+    add("--population-sheet", metavar="SHEET", help="of the population's Excel file")
+    add(
+        "--no-value-labels",
+        action="store_false",
+        dest="value_labels",
+        help="read Stata's or SPSS's codes",
+    )
 
 
 def _add_shared(parser: argparse.ArgumentParser) -> None:
@@ -107,24 +168,7 @@ def build_parser() -> argparse.ArgumentParser:
     add("--drop-missing", action="store_true", help="drop incomplete rows, and say which")
     add("--seed", type=int, help="makes the Bayesian results repeatable")
     add("--report", type=Path, metavar="FILE", help="also write a self-contained HTML report")
-    add = compare.add_argument_group("when the file is ambiguous").add_argument
-    add(
-        "--categorical",
-        nargs="+",
-        default=[],
-        action="extend",
-        metavar="COLUMN",
-        help="numbers that are codes",
-    )
-    add("--decimal", choices=".,", metavar="MARK", help="the decimal mark: . or ,")
-    add("--encoding", help="of a text file, such as cp1250")
-    add("--sheet", help="of an Excel file")
-    add(
-        "--no-value-labels",
-        action="store_false",
-        dest="value_labels",
-        help="read Stata's or SPSS's codes",
-    )
+    _add_file_options(compare)
 
     about = "correct a count of positives"
     prevalence = commands.add_parser(

@@ -13,13 +13,19 @@ from typing import Any
 from misclass._core.assay import Assay
 from misclass._core.messages import spelling
 from misclass._core.notices import Notice, collect_warnings
+from misclass._core.terminal import printable
 from misclass._version import __version__
 from misclass.cli._arguments import UsageError, build_parser
 from misclass.cli._spellings import spellings_for
-from misclass.cli._survey_file import read_population, read_survey
+from misclass.cli._survey_file import Survey, population_of, request_of, survey_of
 from misclass.comparison import Comparison, Note, _text, compare
 from misclass.counts import estimate_prevalence
 from misclass.report._page import check_destination
+
+_OUT_OF_MEMORY = (
+    "ran out of memory. Use fewer rows or covariates, round the measurements, or close other "
+    "programs."
+)
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -43,7 +49,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
             _say("warning", remark)
         if options.json:
             output = json.dumps(_finite({**output, "warnings": remarks}), indent=2)
-        print(output, flush=True)
+        print(printable(output), flush=True)
     except BrokenPipeError:
         # The reader has gone, and Python would complain again on closing the stream.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
@@ -51,6 +57,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
     except KeyboardInterrupt:
         _say("error", "interrupted.")
         return 130
+    except MemoryError:
+        _say("error", _OUT_OF_MEMORY)
+        return 1
     except Exception as error:
         expected = isinstance(error, UsageError | ValueError | TypeError | OSError)
         _say("error", str(error) if expected else f"{type(error).__name__}: {error}")
@@ -60,7 +69,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
 
 def _say(kind: str, message: str) -> None:
     one_line = " ".join(line.strip() for line in message.splitlines())
-    print(f"misclass: {kind}: {one_line}", file=sys.stderr)
+    print(f"misclass: {kind}: {printable(one_line)}", file=sys.stderr)
 
 
 def _finite(value: Any) -> Any:
@@ -84,11 +93,14 @@ def _prevalence(options: argparse.Namespace, notices: list[Notice]) -> tuple[Any
 
 def _compare(options: argparse.Namespace, notices: list[Notice]) -> tuple[Any, list[str]]:
     _check_before_reading(options)
-    X, y, dropped = read_survey(options)
-    population, people = read_population(options, X) if options.population else (None, None)
+    request = request_of(options)
+    survey = survey_of(options, request)
+    population = people = None
+    if options.population:
+        population, people = population_of(options, request, survey.X)
     result = compare(
-        X,
-        y,
+        survey.X,
+        survey.y,
         sensitivity=options.sensitivity,
         specificity=options.specificity,
         formula=options.formula,
@@ -99,25 +111,35 @@ def _compare(options: argparse.Namespace, notices: list[Notice]) -> tuple[Any, l
         population=population,
         population_weights=people,
     )
+    starved = [note for note in result.notes if issubclass(note.category, MemoryError)]
+    if starved and not result.models:
+        raise MemoryError
     if not result.models:
         raise ValueError(f"No model could be fitted. {_text.remarks(result)[-1]}")
     # What was done to the file belongs in the report too.
     of_data = [Note(None, category, message) for category, message in notices]
-    result = replace(result, notes=tuple(dict.fromkeys([*of_data, *result.notes])))
+    of_fits = [replace(n, message=_OUT_OF_MEMORY) if n in starved else n for n in result.notes]
+    result = replace(result, notes=tuple(dict.fromkeys([*of_data, *of_fits])))
     notices.clear()
     if options.report:
         result.to_html(options.report)
     remarks = [*_text.remarks(result), *dict.fromkeys(message for _, message in notices)]
     if options.json:
-        return _as_dict(result, dropped), remarks
+        return _as_dict(result, survey), remarks
     return f"{_text.tables_as_text(result)}\n\nSeed: {result.seed}", remarks
 
 
 def _check_before_reading(options: argparse.Namespace) -> None:
     if not options.covariates and options.formula is None:
         raise UsageError('give --covariates or --formula; --formula "1" fits no covariates.')
-    if options.population_weights and not options.population:
-        raise UsageError("--population-weights needs --population.")
+    for name in ("weights", "sheet", "decimal", "encoding"):
+        if getattr(options, f"population_{name}") and not options.population:
+            raise UsageError(f"--population-{name} needs --population.")
+    if options.cutoff is not None and options.positive is not None:
+        raise UsageError(
+            "--cutoff says what is positive, so leave out --positive. Where low values are "
+            'positive, write it as in --cutoff "<=35".'
+        )
     Assay.check(options.sensitivity, options.specificity, learnt=True)
     if options.report:
         report = check_destination(options.report)
@@ -128,14 +150,16 @@ def _check_before_reading(options: argparse.Namespace) -> None:
             )
 
 
-def _as_dict(result: Comparison, dropped: int) -> dict[str, Any]:
+def _as_dict(result: Comparison, survey: Survey) -> dict[str, Any]:
     return {
         "version": __version__,
         "seed": result.seed,
         "level": result.level,
         "people": round(result.data.people),
         "positives": round(result.data.apparent * result.data.people),
-        "dropped": dropped,
+        "positive_label": result.data.classes[1],
+        "dropped": survey.dropped,
+        "excluded": survey.excluded,
         "prevalence": result.prevalence_table().to_dict("index"),
         "coefficients": result.coefficient_table().to_dict("index"),
         "precision": result.precision_table().to_dict("index"),

@@ -17,7 +17,23 @@ SPELLINGS = {
     "BayesMisclassLogit": "BEC",
     "estimate_prevalence": "`misclass prevalence`",
     "0 in coef_ and NaN in summary()": "it has no coefficient",
+    "replace it with NaN": "declare it with --missing-values",
+    "astype('category')": "--categorical",
+    "missing='drop'": "--drop-missing",
+    "columns": "--covariates",
+    "cutoff": "--cutoff",
+    "missing_values": "--missing-values",
+    "where": "--where",
+    "categorical": "--categorical",
+    "reference": "--reference",
+    "sheet": "--sheet",
+    "decimal": "--decimal",
+    "encoding": "--encoding",
+    "value_labels=False": "--no-value-labels",
+    "population_weights": "--population-weights",
 }
+# While the population's file is read.
+OF_POPULATION = {name: f"--population-{name}" for name in ("sheet", "decimal", "encoding")}
 
 
 def spellings_for(options: argparse.Namespace) -> dict[str, str]:

@@ -1,141 +1,126 @@
-"""A survey or a population table, from a file as people save it."""
+"""From the command's flags to its survey and its population table."""
 
 import argparse
 import re
-from collections.abc import Collection, Iterator
-from contextlib import contextmanager
-from pathlib import Path
+from collections.abc import Iterable
+from dataclasses import dataclass
 
 import pandas as pd
 
-from misclass._core.messages import listing
+from misclass._core.messages import listing, spell, spelling
 from misclass._core.notices import warn
+from misclass.cli._arguments import UsageError
+from misclass.cli._spellings import OF_POPULATION
 from misclass.exceptions import MisclassWarning
-from misclass.files._cells import interpret
-from misclass.files._grid import Wanted, read_grid, tidy
+from misclass.files._advice import naming
+from misclass.files._filter import described
+from misclass.files._grid import FileOptions, Wanted, folded
+from misclass.files._incomplete import drop_incomplete, refuse_incomplete
+from misclass.files._population import read_population
+from misclass.files._request import Request
+from misclass.files._survey import SurveyFile
 from misclass.regression._data.formula import coded_column, parse
 
-_COUNT_NAMES = ("population", "people", "count", "n", "población", "poblacion")
+
+@dataclass(frozen=True)
+class Survey:
+    X: pd.DataFrame
+    y: pd.Series
+    # The rows that the filter left out, and those then dropped for missing values.
+    excluded: int
+    dropped: int
 
 
-@contextmanager
-def _naming(path: Path) -> Iterator[None]:
-    """The readers' messages continue a sentence that starts with the file's name."""
+def request_of(options: argparse.Namespace) -> Request:
+    missing: dict[str | None, list[str]] = {}
+    for column, value in options.missing_values:
+        missing.setdefault(column, []).append(value)
+    if len({folded(column) for column, _ in options.reference}) < len(options.reference):
+        raise UsageError("--reference names a column twice. Give one level for each.")
     try:
-        yield
+        return Request.check(
+            outcome=options.outcome,
+            cutoff=options.cutoff,
+            missing_values=missing,
+            where=options.where,
+            categorical=options.categorical,
+            reference=dict(options.reference),
+        )
     except ValueError as error:
-        raise ValueError(f"{path} {error}") from None
+        raise UsageError(str(error)) from None
 
 
-def read_survey(options: argparse.Namespace) -> tuple[pd.DataFrame, pd.Series, int]:
-    """Covariates, results, and the number of rows that were dropped."""
-    outcome, formula, categorical = options.outcome, options.formula, set(options.categorical)
-
-    def choose(header: list[str]) -> list[str]:
-        names = options.covariates
-        if formula is not None:
-            # The formula's own spelling of a name stands in for the header's.
-            spelt = {word.casefold(): word for word in _words(formula) if word not in header}
-            available = names or [
-                spelt.get(n.casefold(), n) for n in header if n.casefold() != outcome.casefold()
-            ]
-            parsed, names = parse(formula, available)
-            categorical.update(coded_column(f.expr) for term in parsed for f in term.factors)
-        return [outcome, *names]
-
+def survey_of(options: argparse.Namespace, request: Request) -> Survey:
+    outcome = options.outcome
     if outcome.casefold() in (name.casefold() for name in options.covariates):
         raise ValueError(f"{outcome!r} is the outcome, so it cannot also be in --covariates.")
-    wanted = Wanted([outcome, *options.covariates, *_words(formula or "")], choose)
-    with _naming(options.file):
-        grid = read_grid(
-            options.file,
-            wanted,
-            encoding=options.encoding,
-            sheet=options.sheet,
-            value_labels=options.value_labels,
-        )
-    if ignored := [name for name in options.covariates if name not in grid.cells]:
+    wanted = Wanted(
+        [outcome, *options.covariates, *_words(options.formula or "")],
+        lambda header: [outcome, *_covariates(options, header)],
+    )
+    saved = FileOptions(options.sheet, options.decimal, options.encoding, options.value_labels)
+    file = SurveyFile.open(options.file, wanted, request, saved)
+    if ignored := [name for name in options.covariates if name not in file.names]:
         warn(f"--formula does not use {listing(ignored)}, so it is left out.", MisclassWarning)
-    if unused := [name for name in options.categorical if name not in grid.cells]:
-        raise ValueError(
-            f"--categorical names {listing(unused)}, which is not among the covariates."
+    table = file.table(coded=_coded(options.formula, file.names[1:]), pos_label=options.positive)
+    rows = len(file.included)
+    with naming(options.file):
+        if request.where:
+            kept = f"Kept the {len(table):,} of {rows:,} rows where {described(request.where)}."
+            warn(kept, MisclassWarning)
+        if not options.drop_missing:
+            remedy = spell("missing='drop'")
+            refuse_incomplete(table, f"Fill them in, or add {remedy}.")
+        complete = drop_incomplete(table)
+    for name, level in request.reference.items():
+        _require_reference(complete, name, level)
+    y = complete.pop(outcome)
+    return Survey(complete, y, rows - len(table), len(table) - len(complete))
+
+
+def population_of(
+    options: argparse.Namespace, request: Request, X: pd.DataFrame
+) -> tuple[pd.DataFrame, pd.Series]:
+    saved = FileOptions(
+        options.population_sheet,
+        options.population_decimal or options.decimal,
+        options.population_encoding or options.encoding,
+        options.value_labels,
+    )
+    with spelling(OF_POPULATION):
+        return read_population(
+            options.population, X, options.population_weights, request.where, saved
         )
-    with _naming(options.file):
-        table = interpret(grid, outcome=outcome, categorical=categorical, decimal=options.decimal)
-        complete = _complete_rows(
-            table, options.drop_missing, "Fill them in, or add --drop-missing."
-        )
-    return complete.drop(columns=outcome), complete[outcome], len(table) - len(complete)
+
+
+def _covariates(options: argparse.Namespace, header: list[str]) -> list[str]:
+    if options.formula is None:
+        return options.covariates
+    # The formula's own spelling of a name stands in for the header's.
+    spelt = {word.casefold(): word for word in _words(options.formula) if word not in header}
+    available = options.covariates or [
+        spelt.get(name.casefold(), name)
+        for name in header
+        if name.casefold() != options.outcome.casefold()
+    ]
+    return parse(options.formula, available)[1]
 
 
 def _words(formula: str) -> list[str]:
     return [quoted or bare for quoted, bare in re.findall(r"`([^`]*)`|(\w+)", formula)]
 
 
-def read_population(options: argparse.Namespace, X: pd.DataFrame) -> tuple[pd.DataFrame, pd.Series]:
-    """The covariates of each cell, spelt as in the survey, and its people."""
-    covariates = list(X.columns)
+def _coded(formula: str | None, covariates: Iterable[str]) -> set[str | None]:
+    """The columns that the formula wraps in C()."""
+    if formula is None:
+        return set()
+    terms = parse(formula, list(covariates))[0]
+    return {coded_column(factor.expr) for term in terms for factor in term.factors}
 
-    def choose(header: list[str]) -> list[str]:
-        taken = {tidy(name).casefold() for name in covariates}
-        others = [name for name in header if name.casefold() not in taken]
-        counts = [name for name in others if name.casefold() in _COUNT_NAMES]
-        if options.population_weights is None and len(counts) != 1:
+
+def _require_reference(complete: pd.DataFrame, name: str, level: str) -> None:
+    for column in complete.select_dtypes("category"):
+        if folded(column) == folded(name) and not (complete[column].cat.codes == 0).any():
             raise ValueError(
-                "say which column holds the people in each row, with --population-weights. "
-                f"Beside the covariates it has {listing(others, 12) or 'none'}."
+                f"No complete row has {level!r} in column {column!r}. Give another --reference."
             )
-        return [*covariates, options.population_weights or counts[0]]
-
-    labelled: Collection[str] = X.select_dtypes("category").columns
-    with _naming(options.population):
-        grid = read_grid(
-            options.population,
-            Wanted(covariates, choose),
-            encoding=options.encoding,
-            sheet=None,
-            value_labels=options.value_labels,
-        )
-        table = interpret(
-            grid,
-            outcome=None,
-            categorical=labelled,
-            decimal=options.decimal,
-            numeric=grid.cells.columns,
-        )
-        table = _complete_rows(table, False, "A population table must be complete.")
-    for name in labelled:
-        spelling = {level.casefold(): level for level in X[name].cat.categories}
-        table[name] = table[name].cat.rename_categories(
-            lambda v, s=spelling: s.get(v.casefold(), v)
-        )
-    if covariates and (repeats := int(table.duplicated(covariates).sum())):
-        warn(
-            f"{repeats:,} of the {len(table):,} rows of the population repeat another's "
-            "covariates, and their people were added up. Check that it holds one date, and no "
-            "totals.",
-            MisclassWarning,
-        )
-    return table[covariates], table.iloc[:, -1]
-
-
-def _complete_rows(table: pd.DataFrame, drop: bool, remedy: str) -> pd.DataFrame:
-    if len(table) == 0:
-        raise ValueError("has a header but no rows.")
-    missing = table.isna()
-    incomplete = missing.any(axis=1)
-    if not incomplete.any():
-        return table
-    counts = ", ".join(f"{count:,} in {name!r}" for name, count in missing.sum().items() if count)
-    noun = "rows" if incomplete.sum() > 1 else "row"
-    rows = f"{noun} {listing(table.index[incomplete], 5)}"
-    if not drop:
-        raise ValueError(f"has missing values: {counts} ({rows}). {remedy}")
-    if incomplete.all():
-        raise ValueError(f"has no complete row; the missing values are {counts}.")
-    warn(
-        f"Dropped {incomplete.sum():,} of {len(table):,} rows for missing values: {counts} "
-        f"({rows}).",
-        MisclassWarning,
-    )
-    return table[~incomplete]

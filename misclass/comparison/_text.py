@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from misclass._core.assay import Rate
+from misclass._core.terminal import printable
 from misclass.regression import (
     BayesLogitExternal,
     BayesMisclassLogit,
@@ -35,7 +36,7 @@ def as_text(result: Comparison) -> str:
     if said := remarks(result):
         lines += ["", "Notes"]
         lines += [textwrap.fill(remark, 88, subsequent_indent="  ") for remark in said]
-    return "\n".join(lines)
+    return printable("\n".join(lines))
 
 
 def as_html(result: Comparison) -> str:
@@ -50,7 +51,9 @@ def as_html(result: Comparison) -> str:
 
 def tables_as_text(result: Comparison) -> str:
     parts = [heading(result)]
-    parts += [f"{title}\n{table.to_string()}" for title, table in sections(result)]
+    for title, table in sections(result):
+        # Names are made printable first, so that the columns still line up.
+        parts.append(f"{title}\n{table.rename(index=lambda n: printable(str(n))).to_string()}")
     parts.insert(
         2, "\n".join(textwrap.fill(line, 88, subsequent_indent="  ") for line in key(result))
     )
@@ -59,7 +62,8 @@ def tables_as_text(result: Comparison) -> str:
 
 def heading(result: Comparison) -> str:
     return (
-        f"{result.data.people:,.0f} people, {100 * result.data.apparent:.3g}% positive; "
+        f"{result.data.people:,.0f} people, {100 * result.data.apparent:.3g}% positive "
+        f"(result {result.data.classes[1]!r}); "
         f"sensitivity {Rate(result.sensitivity)}, specificity {Rate(result.specificity)}"
     )
 

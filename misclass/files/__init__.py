@@ -1,3 +1,5 @@
 """Read tables as people save them."""
 
-__all__: list[str] = []
+from misclass.files._survey import read_survey
+
+__all__ = ["read_survey"]

@@ -208,7 +208,7 @@ def test_population(run):
     for table, message in (
         (census.drop(columns="sex"), "census.csv has no column 'sex'"),
         (census.rename(columns={"population": "pob"}), "--population-weights"),
-        (census.assign(population=["9.000", "950"] * 62), "census.csv.*--decimal"),
+        (census.assign(population=["9.000", "950"] * 62), "census.csv.*--population-decimal"),
         (census.assign(population="90%"), "census.csv has '90%' in row 2"),
         (census.assign(sex="Otro"), "--population.*unseen level 'Otro'"),
     ):
@@ -304,7 +304,8 @@ def test_flags_are_a_promise():
     promised = {
         "compare": shared + "--outcome --covariates --formula --positive --models --population "
         "--population-weights --drop-missing --seed --report --categorical --decimal "
-        "--encoding --sheet --no-value-labels",
+        "--encoding --sheet --no-value-labels --cutoff --missing-values --where --reference "
+        "--population-sheet --population-decimal --population-encoding",
         "prevalence": shared + "--method --alternative",
     }
     for name, flags in promised.items():

@@ -21,7 +21,7 @@ def test_the_command_respells_only_what_messages_name():
     package = Path(misclass.__file__).parent
     paths = [path for path in package.rglob("*.py") if path.name != "_spellings.py"]
     source = "".join(path.read_text(encoding="utf-8") for path in paths).replace("'", '"')
-    assert [name for name in SPELLINGS if f'"{name}"' not in source] == []
+    assert [name for name in SPELLINGS if f"'{name}'".replace("'", '"') not in source] == []
 
 
 def test_the_command_leaves_the_names_of_columns_alone(tmp_path, capsys):

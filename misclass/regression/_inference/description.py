@@ -8,6 +8,7 @@ import pandas as pd
 from misclass._core.assay import PERFECT, proportion_limits
 from misclass._core.checks import check_level
 from misclass._core.notices import collect_warnings
+from misclass._core.ordering import display_order
 from misclass._core.pickling import Versioned
 from misclass.regression._data.sample import Sample
 from misclass.regression._inference.rogan_gladen import without_covariates
@@ -86,10 +87,9 @@ def _characteristics(sample: Sample) -> pd.DataFrame:
         if len(column.levels) > 30:
             rows[f"{column.name}: levels"] = f"{len(column.levels):,}"
         elif column.levels:
-            parts = np.bincount(values.astype(np.intp), share)
-            rows |= {
-                f"{column.name}: {v}": people(p) for v, p in zip(column.levels, parts, strict=True)
-            }
+            parts = np.bincount(values.astype(np.intp), share, minlength=len(column.levels))
+            for code in display_order(column.levels):
+                rows[f"{column.name}: {column.levels[code]}"] = people(parts[code])
         elif np.isin(values, (0, 1)).all():
             marked = "True" if column.kind == "bool" else "1"
             rows[f"{column.name}: {marked}"] = people(share @ values)

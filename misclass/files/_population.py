@@ -1,0 +1,100 @@
+"""A population table, from a file as a statistics office saves it."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from misclass._core.arrays import Floats
+from misclass._core.messages import listing, spell
+from misclass._core.notices import warn
+from misclass.exceptions import MisclassWarning
+from misclass.files._advice import naming
+from misclass.files._column import Column
+from misclass.files._columns import columns_of
+from misclass.files._covariates import read_levels, read_numbers
+from misclass.files._filter import Condition, described, select_rows
+from misclass.files._formats import read_grid
+from misclass.files._grid import FileOptions, Wanted, folded
+from misclass.files._incomplete import refuse_incomplete
+
+_COUNT_NAMES = ("population", "people", "count", "n", "población", "poblacion")
+# Rounded percents miss 100 by a little.
+_ROUNDING = 3
+_REMEDY = "Correct it, or delete the row."
+
+
+def read_population(
+    path: Path,
+    X: pd.DataFrame,
+    weights: str | None,
+    where: Sequence[Condition],
+    options: FileOptions,
+) -> tuple[pd.DataFrame, pd.Series]:
+    """The covariates of each cell, spelt as in the survey, and its people."""
+    covariates = list(X.columns)
+    taken = {folded(name) for name in covariates}
+
+    def choose(header: list[str]) -> list[str]:
+        others = [name for name in header if name.casefold() not in taken]
+        counts = [name for name in others if name.casefold() in _COUNT_NAMES]
+        if (weights is None and len(counts) != 1) or (weights and folded(weights) in taken):
+            raise ValueError(
+                f"say which column holds the people in each row, with "
+                f"{spell('population_weights')}. Beside the covariates it has "
+                f"{listing(others, 12) or 'none'}."
+            )
+        return [*covariates, weights or counts[0]]
+
+    with naming(path):
+        grid = read_grid(path, Wanted(covariates, choose), options)
+        columns = columns_of(grid, options, {})
+        *_, count = columns
+        people = _people(columns[count])
+        rows = np.ones(len(people), dtype=bool)
+        # The models know nothing of the values that the filter took out of the survey.
+        if conditions := [c for c in where if folded(c.column) in taken]:
+            rows = select_rows(columns, conditions, strict=False)
+            if not rows.all():
+                warn(
+                    f"Kept the {rows.sum():,} of {len(rows):,} rows where {described(conditions)}.",
+                    MisclassWarning,
+                )
+        cells = {name: _like(X[name], columns[name].only(rows)) for name in covariates}
+        table = pd.DataFrame({**cells, count: people[rows]}, index=grid.cells.index[rows])
+        refuse_incomplete(table, "A population table must be complete.")
+    if covariates and (repeats := int(table.duplicated(covariates).sum())):
+        warn(
+            f"{repeats:,} of the {len(table):,} rows of the population repeat another's "
+            "covariates, and their people were added up. Check that it holds one date, and no "
+            "totals.",
+            MisclassWarning,
+        )
+    return table[covariates], table[count]
+
+
+def _like(sampled: pd.Series, column: Column) -> Floats | pd.Categorical:
+    if not isinstance(sampled.dtype, pd.CategoricalDtype):
+        return read_numbers(column, f"The survey has numbers there. {_REMEDY}")
+    spelling = {level.casefold(): level for level in sampled.cat.categories}
+    return read_levels(column).rename_categories(lambda v: spelling.get(v.casefold(), v))
+
+
+def _people(column: Column) -> Floats:
+    """Counts, or percents of the whole."""
+    entries = column.entries[column.present]
+    if not entries.size or not all(isinstance(e, str) and e.endswith("%") for e in entries):
+        return read_numbers(column, _REMEDY)
+    bare = column.showing([entry and entry.removesuffix("%").strip() for entry in column.entries])
+    # A percent has no thousands, so any comma is decimal.
+    mark = "," if any("," in entry for entry in entries) else "."
+    percents = read_numbers(replace(bare, mark=mark), _REMEDY)
+    if abs(np.nansum(percents) - 100) > _ROUNDING:
+        raise ValueError(
+            f"has {column.first(column.present)} of column {column.name!r}, and these percents "
+            f"add up to {np.nansum(percents):,.1f}. Give counts, or percents of the whole "
+            "population."
+        )
+    return percents

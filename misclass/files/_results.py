@@ -1,0 +1,76 @@
+"""From a column to test results with two labels."""
+
+from collections import Counter
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from misclass._core.labels import beyond_two_results, label_key, meaning
+from misclass._core.messages import spell
+from misclass._core.ordering import is_bound
+from misclass.files._advice import as_missing
+from misclass.files._column import Column
+from misclass.files._covariates import read_levels, read_numbers
+from misclass.files._cutoff import split_measurement
+from misclass.files._numbers import as_label, typed_number
+
+# Whole numbers with more different values than this are measurements, not codes.
+_MOST_CODES = 6
+
+
+def read_results(column: Column, pos_label: Any) -> Any:
+    _refuse_measurements(column)
+    _refuse_third_result(column, pos_label)
+    if not column.is_numeric or any(map(is_bound, column.entries[column.present])):
+        return read_levels(column, quietly=True)
+    numbers = read_numbers(column)
+    known = column.numbers()[column.present]
+    # Whole numbers read better in messages and tables.
+    whole = np.all(known % 1 == 0) and np.abs(known).max(initial=0) < 1e15
+    return pd.array(numbers, dtype="Int64") if whole else numbers
+
+
+def _refuse_measurements(column: Column) -> None:
+    entries = column.entries[column.present][:1000]
+    parts = [split_measurement(as_label(entry)) for entry in entries]
+    measured = {(side, n) for side, text in parts if not np.isnan(n := typed_number(text))}
+    are_codes = len(measured) <= _MOST_CODES and all(not s and n % 1 == 0 for s, n in measured)
+    is_titre = any(":" in as_label(entry) for entry in entries)
+    is_long = column.present.sum() > 1000 and column.is_numeric
+    if is_long or (len(measured) > 2 and (is_titre or not are_codes)):
+        raise ValueError(
+            f"has {column.listed(column.present, 4)} in column {column.name!r}. These look like "
+            f"measurements, not results: give the least that counts as positive in "
+            f"{spell('cutoff')}."
+        )
+
+
+def _refuse_third_result(column: Column, pos_label: Any) -> None:
+    positions = np.flatnonzero(column.present)
+    numbers = column.readings[column.mark or "."]
+    labels = [column.entries[i] if np.isnan(numbers[i]) else numbers[i] for i in positions]
+    counts: Counter[str] = Counter()
+    for label, rows in zip(labels, column.counts[positions].tolist(), strict=True):
+        counts[label_key(label)] += rows
+    if len(counts) <= 2:
+        return
+    extra = set(beyond_two_results(counts, pos_label))
+    third = np.zeros(len(column.entries), dtype=bool)
+    third[positions] = [label_key(label) in extra for label in labels]
+    # Leaving out another spelling of "positive" would lower the prevalence.
+    respelt = np.zeros(len(column.entries), dtype=bool)
+    respelt[positions] = [isinstance(x, str) and meaning(x) is not None for x in labels]
+    if (third & respelt).any():
+        third, remedy = third & respelt, "Spell each result in one way."
+    else:
+        remedy = (
+            "Correct it; or, if it is no result, add "
+            f"{as_missing(column.name, column.to_declare(third))} and "
+            + spell("missing='drop'")
+            + "."
+        )
+    raise ValueError(
+        f"has {column.first(third)} of column {column.name!r}, which should have one label for "
+        f"positive and one for negative. It has {column.listed(column.present)}. {remedy}"
+    )
