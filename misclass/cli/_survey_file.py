@@ -57,6 +57,7 @@ def survey_of(options: argparse.Namespace, request: Request) -> Survey:
     wanted = Wanted(
         [outcome, *options.covariates, *_words(options.formula or "")],
         lambda header: [outcome, *_covariates(options, header)],
+        as_text=_words(" ".join(re.findall(r"\bC\(([^,)]*)", options.formula or ""))),
     )
     saved = FileOptions(options.sheet, options.decimal, options.encoding, options.value_labels)
     file = SurveyFile.open(options.file, wanted, request, saved)

@@ -7,19 +7,15 @@ from pathlib import Path
 from typing import Any
 
 from misclass._core.messages import spell
-from misclass._core.notices import collect_warnings, warn
 
 
 @contextmanager
 def naming(path: Path) -> Iterator[None]:
     """The readers' errors continue a sentence that starts with the file's name."""
     try:
-        with collect_warnings() as notices:
-            yield
+        yield
     except ValueError as error:
         raise ValueError(f"{path} {error}") from None
-    for category, message in dict.fromkeys(notices):
-        warn(f"{path.name}: {message}", category)
 
 
 def as_missing(column: str, values: Sequence[Any]) -> str:

@@ -115,7 +115,9 @@ class Column:
         """The entries that a typed value means: as they are shown, or else by code or label."""
         found = self.readings[self.mark or "."] == self.as_stored(typed_number(value))
         if self.entries.dtype == object:
-            found |= _spelt_as(self.entries, value)
+            spelt = _spelt_as(self.entries, value)
+            # As levels, 1.1 and 1.10 differ.
+            found = spelt if self.declared is not None and spelt.any() else found | spelt
         for others in (self.stored, self.labels):
             if others is not None and not (found & self.present).any():
                 found = _spelt_as(others, value)

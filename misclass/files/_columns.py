@@ -24,13 +24,12 @@ def columns_of(grid: Grid, options: FileOptions, missing: MissingValues) -> dict
     if len(grid.cells) == 0:
         raise ValueError("has a header but no rows.")
     columns = {name: _column(grid, name, options.value_labels) for name in grid.cells}
-    # Codes such as "unknown" go before the marks are settled, and numbers go after.
     marked = _with_marks(columns, grid, options.decimal)
     if not missing:
         return marked
     declared = _with_missing(marked, missing)
-    unmarked = {name: replace(column, mark=None) for name, column in declared.items()}
-    return _with_marks(unmarked, grid, options.decimal)
+    # Without its codes, a column may turn out to hold numbers, or to have another mark.
+    return _with_marks(declared, grid, options.decimal)
 
 
 def column_named(name: str, columns: Iterable[str], argument: str) -> str:

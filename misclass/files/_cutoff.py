@@ -14,14 +14,13 @@ from misclass._core.labels import meaning
 from misclass._core.messages import setting, spell
 from misclass._core.notices import warn
 from misclass.exceptions import MisclassWarning
-from misclass.files._advice import as_missing
+from misclass.files._codes import declaring, warn_of_far_codes
 from misclass.files._column import Column, Mask
 from misclass.files._numbers import as_label, typed_number
 
 COMPARISONS = {"<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator.ge}
 _OPPOSITE = {"<": ">=", "<=": ">", ">": "<=", ">=": "<"}
 _MEASUREMENT = re.compile(r"([<>]=?)? ?(?:1 ?[:/] ?)?(.*?) ?(\+)?", re.DOTALL)
-_CODES = (-9999, -999, -99, -9, -1, 99, 999, 9999, 99999)
 
 
 def split_measurement(text: str) -> tuple[str, str]:
@@ -60,7 +59,10 @@ class Cutoff:
             )
         worded = column.present & np.isnan(lowest)
         positive[worded] = _read_words(column, worded)
-        _warn_of_codes(column, np.where(lowest == highest, lowest, np.nan))
+        exact = np.where(lowest == highest, lowest, np.nan)
+        warn_of_far_codes(column, exact)
+        if self.comparison.startswith("<") and meets(0, value):
+            _warn_of_zeros(column, exact)
         opposite = replace(self, comparison=_OPPOSITE[self.comparison])
         codes = np.where(column.present, positive, -1).astype(np.int8)[column.codes]
         return pd.Categorical.from_codes(codes, [f"negative ({opposite})", f"positive ({self})"])
@@ -100,28 +102,23 @@ def _read_words(column: Column, worded: Mask) -> list[bool]:
             f"has {column.first(unread)} of column {column.name!r}, which should hold "
             f"measurements. It has {column.listed(unread)}. Write it as a number, a limit such as "
             "<0.8, or 'negative'; or, if it is no result, add "
-            f"{as_missing(column.name, column.to_declare(unread))}."
+            f"{declaring(column, unread)}."
         )
     if meanings:
         warn(
-            f"Column {column.name!r}: took {column.listed(worded)} at its word, whatever the "
-            "cutoff.",
+            f"Column {column.name!r} has {column.listed(worded)} among its measurements. These "
+            "were read as the words say, whatever the cutoff.",
             MisclassWarning,
         )
     return [bool(found) for found in meanings]
 
 
-def _warn_of_codes(column: Column, numbers: Floats) -> None:
-    """After the cutoff, nothing would show that 999 had been counted as positive."""
-    is_code = np.isin(numbers, _CODES)
-    rest = numbers[~is_code & ~np.isnan(numbers)]
-    if not rest.size:
-        return
-    far = is_code & ((numbers > 2 * rest.max()) | (numbers < min(0, 2 * rest.min())))
-    if far.any():
+def _warn_of_zeros(column: Column, exact: Floats) -> None:
+    """Some instruments write a cycle threshold of 0 where nothing was amplified."""
+    zero, rest = exact == 0, exact[exact > 0]
+    if zero.any() and rest.size and rest.min() > rest.max() / 10:
         warn(
-            f"Column {column.name!r} has {column.listed(far)}, far outside the other "
-            f"measurements. If that means unknown, add "
-            f"{as_missing(column.name, column.to_declare(far))}.",
+            f"Column {column.name!r} has {column.listed(zero)}, far below its other values, and "
+            "counted as positive. If that means that nothing was detected, write 'negative' there.",
             MisclassWarning,
         )

@@ -30,7 +30,7 @@ def as_utf8(content: bytes, encoding: str | None) -> bytes:
     else:
         text = content.decode("cp1252", errors="replace").encode()
         warn(
-            "It is not UTF-8, so it was read as Windows-1252. If accents look wrong, set "
+            "The file is not UTF-8, so it was read as Windows-1252. If accents look wrong, set "
             f"{spell('encoding')}.",
             MisclassWarning,
         )

@@ -8,10 +8,16 @@ from typing import Self
 
 import numpy as np
 
+from misclass._core.arrays import Floats
 from misclass._core.messages import counted, setting, spell, suggestion
 from misclass._core.notices import warn
 from misclass.exceptions import MisclassWarning
-from misclass.files._advice import as_missing
+from misclass.files._codes import (
+    as_quantity_if_partly_labelled,
+    declaring,
+    warn_of_far_codes,
+    warn_of_no_answers,
+)
 from misclass.files._column import Column, Mask
 from misclass.files._columns import column_named
 from misclass.files._covariates import read_numbers
@@ -39,8 +45,8 @@ class Condition:
     @classmethod
     def parse(cls, text: str) -> Self:
         found = [match for pattern in _CONDITIONS if (match := pattern.fullmatch(text))]
-        # In "age in <1, 1-4" the word is the sign, and in "time in days > 3" it is not.
-        if len(found) == 2 and found[1]["values"].strip(" ([\"'")[:1] in "<>≤≥":
+        # In "age in 1-4, <1" the word is the sign, and in "time in days > 3" it is not.
+        if len(found) == 2 and re.search(r"""(\bin|[,(\["'])$""", found[0]["name"] or ""):
             found.reverse()
         if not found or not found[0]["values"].strip() or _JOINED.search(found[0]["values"]):
             raise ValueError(
@@ -70,14 +76,15 @@ class Condition:
             met |= column.matches(value)[column.codes]
         return rows & (met if self.sign == "==" else ~met)
 
-    def _numbers(self, column: Column) -> np.ndarray:
-        stray = column.present & ~column.readable
-        remedy = f"So {self.text!r} cannot be checked: list the levels to keep, with 'in'."
+    def _numbers(self, column: Column) -> Floats:
+        column = as_quantity_if_partly_labelled(column)
+        remedy = f"So {self.text!r} cannot be checked. List the levels to keep, with 'in'."
         if column.is_numeric:
-            remedy += (
-                f" If it means unknown, add {as_missing(column.name, column.to_declare(stray))}."
-            )
-        return read_numbers(column, remedy)
+            remedy = f"If it means unknown, add {declaring(column, ~column.readable)}."
+        numbers = read_numbers(column, remedy)
+        warn_of_no_answers(column, "numbers")
+        warn_of_far_codes(column, column.numbers())
+        return numbers
 
     def require_values(self, column: Column) -> None:
         """A misspelt level would keep or lose its rows unnoticed."""

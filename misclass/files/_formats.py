@@ -25,7 +25,7 @@ _READERS = {"Excel": read_excel, "Parquet": read_parquet, "SPSS": read_spss, "St
 def read_grid(path: Path, wanted: Wanted, options: FileOptions) -> Grid:
     kind = _kind_of(path)
     if options.sheet is not None and kind != "Excel":
-        warn(f"It is not a workbook, so {spell('sheet')} does not apply to it.", MisclassWarning)
+        warn(f"{path.name} is not a workbook, so {spell('sheet')} is ignored.", MisclassWarning)
     if kind is None:
         return read_delimited(path, wanted, options)
     try:

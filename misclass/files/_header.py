@@ -42,7 +42,7 @@ def _with_merged_cells(rows: list[list[str]], keys: set[str]) -> list[list[str]]
     merged = rows[:1]
     for row in rows[1:]:
         above, names = merged[-1], list(row)
-        is_title = _filled(above) < 2
+        is_title = _filled(above) < 2 or len(above) != len(row)
         for i, name in enumerate(above[: len(row)]):
             if not row[i] and name not in row and (not is_title or name.casefold() in keys):
                 names[i] = name

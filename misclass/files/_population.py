@@ -9,9 +9,10 @@ import pandas as pd
 
 from misclass._core.arrays import Floats
 from misclass._core.messages import listing, spell
-from misclass._core.notices import warn
+from misclass._core.notices import collect_warnings, warn
 from misclass.exceptions import MisclassWarning
 from misclass.files._advice import naming
+from misclass.files._codes import as_quantity_if_partly_labelled
 from misclass.files._column import Column
 from misclass.files._columns import columns_of
 from misclass.files._covariates import read_levels, read_numbers
@@ -48,8 +49,9 @@ def read_population(
             )
         return [*covariates, weights or counts[0]]
 
-    with naming(path):
-        grid = read_grid(path, Wanted(covariates, choose), options)
+    wanted = Wanted(covariates, choose, as_text=X.select_dtypes("category").columns)
+    with naming(path), collect_warnings() as notices:
+        grid = read_grid(path, wanted, options)
         columns = columns_of(grid, options, {})
         *_, count = columns
         people = _people(columns[count])
@@ -65,6 +67,8 @@ def read_population(
         cells = {name: _like(X[name], columns[name].only(rows)) for name in covariates}
         table = pd.DataFrame({**cells, count: people[rows]}, index=grid.cells.index[rows])
         refuse_incomplete(table, "A population table must be complete.")
+    for category, message in notices:
+        warn(f"In {spell('population')}: {message}", category)
     if covariates and (repeats := int(table.duplicated(covariates).sum())):
         warn(
             f"{repeats:,} of the {len(table):,} rows of the population repeat another's "
@@ -77,6 +81,7 @@ def read_population(
 
 def _like(sampled: pd.Series, column: Column) -> Floats | pd.Categorical:
     if not isinstance(sampled.dtype, pd.CategoricalDtype):
+        column = as_quantity_if_partly_labelled(column)
         return read_numbers(column, f"The survey has numbers there. {_REMEDY}")
     spelling = {level.casefold(): level for level in sampled.cat.categories}
     return read_levels(column).rename_categories(lambda v: spelling.get(v.casefold(), v))

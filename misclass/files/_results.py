@@ -9,7 +9,7 @@ import pandas as pd
 from misclass._core.labels import beyond_two_results, label_key, meaning
 from misclass._core.messages import spell
 from misclass._core.ordering import is_bound
-from misclass.files._advice import as_missing
+from misclass.files._codes import declaring
 from misclass.files._column import Column
 from misclass.files._covariates import read_levels, read_numbers
 from misclass.files._cutoff import split_measurement
@@ -19,10 +19,10 @@ from misclass.files._numbers import as_label, typed_number
 _MOST_CODES = 6
 
 
-def read_results(column: Column, pos_label: Any) -> Any:
+def read_results(column: Column, pos_label: Any, *, as_levels: bool) -> Any:
     _refuse_measurements(column)
     _refuse_third_result(column, pos_label)
-    if not column.is_numeric or any(map(is_bound, column.entries[column.present])):
+    if as_levels or not column.is_numeric or any(map(is_bound, column.entries[column.present])):
         return read_levels(column, quietly=True)
     numbers = read_numbers(column)
     known = column.numbers()[column.present]
@@ -35,7 +35,8 @@ def _refuse_measurements(column: Column) -> None:
     entries = column.entries[column.present][:1000]
     parts = [split_measurement(as_label(entry)) for entry in entries]
     measured = {(side, n) for side, text in parts if not np.isnan(n := typed_number(text))}
-    are_codes = len(measured) <= _MOST_CODES and all(not s and n % 1 == 0 for s, n in measured)
+    are_whole = len(measured) <= _MOST_CODES and all(number % 1 == 0 for _, number in measured)
+    are_codes = not any(side for side, _ in measured) and (are_whole or len(measured) == 3)
     is_titre = any(":" in as_label(entry) for entry in entries)
     is_long = column.present.sum() > 1000 and column.is_numeric
     if is_long or (len(measured) > 2 and (is_titre or not are_codes)):
@@ -64,12 +65,8 @@ def _refuse_third_result(column: Column, pos_label: Any) -> None:
     if (third & respelt).any():
         third, remedy = third & respelt, "Spell each result in one way."
     else:
-        remedy = (
-            "Correct it; or, if it is no result, add "
-            f"{as_missing(column.name, column.to_declare(third))} and "
-            + spell("missing='drop'")
-            + "."
-        )
+        drop = spell("missing='drop'")
+        remedy = f"Correct it; or, if it is no result, add {declaring(column, third)} and {drop}."
     raise ValueError(
         f"has {column.first(third)} of column {column.name!r}, which should have one label for "
         f"positive and one for negative. It has {column.listed(column.present)}. {remedy}"

@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Collection, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, Literal
 
@@ -137,9 +137,11 @@ class SurveyFile:
             return [*names, *others]
 
         hints = [*wanted.hints, *request.filter_columns]
-        as_text = [*request.categorical, *request.reference]
+        as_text = [*wanted.as_text, *request.categorical, *request.reference]
         with naming(path):
             grid = read_grid(path, Wanted(hints, choose, request.outcome, as_text), options)
+            declared = {name: () for name in names if folded(name) in map(folded, as_text)}
+            grid = replace(grid, factors={**declared, **grid.factors})
             columns = columns_of(grid, options, request.missing_values)
             included = np.ones(len(grid.cells), dtype=bool)
             if request.where:
@@ -149,9 +151,11 @@ class SurveyFile:
     def table(self, *, coded: Collection[str | None] = (), pos_label: Any = None) -> pd.DataFrame:
         """The included rows, with NaN where a cell is missing. ``coded`` columns are levels too."""
         with naming(self.path):
-            categorical = {self._covariate(n, "categorical") for n in self.request.categorical}
+            categorical = {
+                column_named(n, self.names, "categorical") for n in self.request.categorical
+            }
             reference = {
-                self._covariate(name, "reference"): level
+                column_named(name, self.names, "reference"): level
                 for name, level in self.request.reference.items()
             }
             if self.request.outcome in reference:
@@ -162,8 +166,10 @@ class SurveyFile:
             table = {}
             for name in self.names:
                 column = self.columns[name].only(self.included)
-                if name == self.request.outcome:
-                    table[name] = self._results(column, pos_label)
+                if name == self.request.outcome and self.request.cutoff is not None:
+                    table[name] = self.request.cutoff.classify(column)
+                elif name == self.request.outcome:
+                    table[name] = read_results(column, pos_label, as_levels=name in categorical)
                 elif name in reference:
                     table[name] = with_reference(read_levels(column), column, reference[name])
                 elif name in categorical or name in coded:
@@ -171,11 +177,3 @@ class SurveyFile:
                 else:
                     table[name] = read_covariate(column)
         return pd.DataFrame(table, index=column.rows, copy=False)
-
-    def _covariate(self, name: str, argument: str) -> str:
-        return column_named(name, self.names, argument)
-
-    def _results(self, column: Column, pos_label: Any) -> Any:
-        if self.request.cutoff is not None:
-            return self.request.cutoff.classify(column)
-        return read_results(column, pos_label)

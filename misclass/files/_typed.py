@@ -8,6 +8,8 @@ from typing import Any
 import pandas as pd
 
 from misclass._core.messages import spell
+from misclass._core.notices import warn
+from misclass.exceptions import MisclassWarning
 from misclass.files._encoding import decode
 from misclass.files._grid import MAX_ROWS, FileOptions, Grid, Unusable, Wanted, refuse_beyond
 from misclass.files._header import column_positions
@@ -53,17 +55,20 @@ def read_spss(path: Path, wanted: Wanted, options: FileOptions) -> Grid:
 
 
 def read_stata(path: Path, wanted: Wanted, options: FileOptions) -> Grid:
+    is_old = _predates_unicode(path)
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", UnicodeWarning)
         with pd.read_stata(path, iterator=True) as reader:
             header, has_labels = list(reader.variable_labels()), bool(reader.value_labels())
 
+        def fell_back() -> bool:
+            return any(warning.category is UnicodeWarning for warning in caught)
+
         def recode(text: Any) -> Any:
             """pandas reads as Latin-1 whatever predates Stata 14 or turns out not to be UTF-8."""
             if not options.encoding or not isinstance(text, str) or text.isascii():
                 return text
-            is_latin = _predates_unicode(path) or any(w.category is UnicodeWarning for w in caught)
-            if is_latin and max(text) <= "\xff":
+            if (is_old or fell_back()) and max(text) <= "\xff":
                 return decode(text.encode("latin-1"), options.encoding)
             return text
 
@@ -73,9 +78,15 @@ def read_stata(path: Path, wanted: Wanted, options: FileOptions) -> Grid:
     if options.encoding:
         for column in codes.select_dtypes(exclude=["number", "datetime"]):
             codes[column] = codes[column].map({t: recode(t) for t in codes[column].unique()})
-    else:
-        for warning in caught:
-            warnings.warn(warning.message, stacklevel=2)
+    for warning in caught:
+        if warning.category is not UnicodeWarning:
+            warn(str(warning.message), warning.category)
+    if not options.encoding and fell_back():
+        warn(
+            "The file is not UTF-8, so it was read as Latin-1. If accents look wrong, set "
+            f"{spell('encoding')}.",
+            MisclassWarning,
+        )
     labels = {
         name: {code: recode(label) for code, label in known[column].items()}
         for name, column in source.items()

@@ -333,3 +333,72 @@ def test_a_population_unlike_the_sample_is_pointed_out(run):
     warned = run(CLEAN, "--population", "census.csv")[2]
     for expected in ("added up", "extrapolate", "nobody whose sex is 'Varón'"):
         assert expected in warned
+
+
+def test_a_laboratorys_file(run):
+    titres = ROWS.assign(result=np.where(y, ROWS["age"], "<0.8"), wave=2)
+    unusable = titres.head(3).assign(age=[999, 30, 30], result=["2", "IND", "?"], wave=[2, 2, 1])
+    text = pd.concat([titres, unusable]).to_csv(index=False)
+    assert_one_line(run(text), "look like measurements.*--cutoff")
+    flags = ["--cutoff", "0.8", "--where", "wave == 2", "--drop-missing"]
+    assert_one_line(run(text, *flags), r"'IND' \(1 row\).*--missing-values result=IND")
+    flags += ["--missing-values", "IND", "age=999"]
+    assert_clean_result(outcome := run(text, *flags))
+    got = json.loads(outcome[1])
+    assert (got["positive_label"], got["excluded"], got["dropped"]) == ("positive (>=0.8)", 1, 2)
+    assert "Kept the 302 of 303 rows where wave == 2" in outcome[2]
+    for covariates in (["--covariates", "age", "sex"], ["--formula", "age + C(sex)"]):
+        turned = json.loads(run(text, *flags, "--reference", "sex=Varón", covariates=covariates)[1])
+        assert turned["coefficients"]["sex[Mujer vs Varón]"]["STD"] == pytest.approx(
+            -got["coefficients"]["sex[Varón vs Mujer]"]["STD"]
+        )
+    assert_one_line(run(text, *flags, "--positive", "1"), "leave out --positive")
+
+
+def test_each_file_has_its_own_options(run):
+    census = pd.DataFrame(
+        {"age": [25.5, 60.5] * 2, "sex": ["Mujer"] * 2 + ["Varón"] * 2, "n": [125, 375, 200, 300]}
+    )
+
+    def assert_standardised(*flags, table=census, model=MODEL):
+        got = json.loads(run(CLEAN, "--population", *flags)[1])["prevalence"]["STD"]["estimate"]
+        assert got == pytest.approx(model.marginal_prevalence(table, weights="n").estimate)
+
+    with pd.ExcelWriter("census.xlsx") as book:
+        census.assign(n=1).to_excel(book, sheet_name="2019")
+        census.to_excel(book, sheet_name="2020")
+    assert_one_line(run(CLEAN, "--population", "census.xlsx"), "with --population-sheet")
+    assert_standardised("census.xlsx", "--population-sheet", "2020")
+    text = census.assign(n=census["n"] / 10).to_csv(sep=";", decimal=",", index=False)
+    text = text.replace("\n", "%\n").replace("n%", "n") + "Total;;100%\n\nSource: a census\n"
+    Path("census.csv").write_text(text, encoding="mac_roman")
+    own = "--population-encoding mac_roman --population-decimal , --encoding utf-8 --decimal ."
+    assert_standardised("census.csv", *own.split())
+    older = ROWS["age"] > 30
+    model = StandardRGLogit(sensitivity=SE, specificity=SP)
+    model.fit(ROWS.loc[older, ["age", "sex"]], y[older])
+    assert_standardised(
+        "census.csv", *own.split(), "--where", "age>30", table=census[1::2], model=model
+    )
+
+
+def test_the_text_names_the_positive_label_and_holds_no_escape_codes(tmp_path, capsys):
+    rows = ROWS.assign(result=np.where(y, "1. Yes", "2. No"))
+    rows = rows.replace("Varón", "\x1b[2J\x9bV\u202e").rename(columns={"age": "a\x1b]0;ge\a"})
+    rows.assign(twin=rows["sex"]).to_csv(path := tmp_path / "survey.csv", index=False)
+    command = ["compare", str(path), "--outcome", "result", *ACCURACY, "--models", "STD"]
+    assert main([*command, "--covariates", "a\x1b]0;ge\a", "sex", "twin"]) == 0
+    assert main([*command, "--\x1b[2J"]) == 2
+    out, err = capsys.readouterr()
+    assert out.startswith(f"300 people, {100 * y.mean():.3g}% positive (result '1. Yes')")
+    assert r"\x1b[2J\x9bV\u202e" in out
+    assert (out + err).replace("\n", "").isprintable()
+
+
+@pytest.mark.parametrize("step", ["pandas.read_stata", "misclass.StandardRGLogit._infer"])
+def test_running_out_of_memory_gets_one_line(run, monkeypatch, step):
+    def fail(*_, **__):
+        raise MemoryError
+
+    monkeypatch.setattr(step, fail)
+    assert_one_line(run(FORMATS["old.dta"], name="old.dta"), "error: ran out of memory")
