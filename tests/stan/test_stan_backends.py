@@ -469,12 +469,12 @@ def home(stanc, tmp_path, monkeypatch):
     return home
 
 
-def running(name):
-    """This process's descendants of that name."""
+def running(argument):
+    """This process's descendants with that word in their command."""
     found = set()
     for child in psutil.Process().children(recursive=True):
         with suppress(psutil.NoSuchProcess):
-            if child.name() == name and child.status() != psutil.STATUS_ZOMBIE:
+            if argument in child.cmdline():
                 found.add(child)
     return found
 
@@ -510,14 +510,14 @@ def test_an_interrupt_stops_every_chain_of_that_fit_and_no_other(flat_prophet):
     endless = short(backend="cmdstan", chains=4, warmup=10**9)
     with ThreadPoolExecutor(1) as pool:
         pool.submit(sample, flat_prophet, PROPHET_DATA, dataclasses.replace(endless, chains=1))
-        others = wait_for(lambda: running("prophet_model.bin"))
+        others = wait_for(lambda: running("method=sample"))
         try:
-            with interrupted_once(lambda: running("prophet_model.bin") - others) as chains:
+            with interrupted_once(lambda: running("method=sample") - others) as chains:
                 sample(flat_prophet, PROPHET_DATA, endless)
             assert chains.result()
-            assert running("prophet_model.bin") == others
+            assert running("method=sample") == others
         finally:
-            for process in running("prophet_model.bin"):
+            for process in running("method=sample"):
                 process.kill()
 
 
