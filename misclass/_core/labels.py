@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 from misclass._core.messages import counted, listing, setting, spell
 from misclass._core.notices import warn
 from misclass._core.ordering import is_bound, natural_key
-from misclass._core.rows import refuse_missing
+from misclass._core.rows import refuse_missing, rows_behind, rows_where
 from misclass.exceptions import MisclassWarning
 
 _FINDINGS = (
@@ -137,11 +137,11 @@ def read_results(
     if not labels:
         raise ValueError(f"{name} is empty. Pass one value per person.")
     if len(labels) > 50:
-        _refuse_more_than_two(name, labels, codes, pos_label)
+        _refuse_more_than_two(name, labels, np.bincount(codes, rows_behind(series)), pos_label)
     keys = [label_key(label) for label in labels]
     spelling = dict(zip(reversed(keys), reversed(labels), strict=True))
     if len(spelling) > 2:
-        _refuse_more_than_two(name, labels, codes, pos_label)
+        _refuse_more_than_two(name, labels, np.bincount(codes, rows_behind(series)), pos_label)
     if pos_label is None and (unread := list(filter(is_no_result, spelling.values()))):
         raise ValueError(
             f"{name} holds {listing(unread)}, which is not a test result. Recode it as positive "
@@ -168,21 +168,19 @@ def refuse_one_class(name: str, is_positive: bool | None, evidence: str) -> None
 
 def _distinct(name: str, series: pd.Series) -> tuple[NDArray[np.intp], list[Any]]:
     codes, labels = pd.factorize(series)
-    refuse_missing(name, int((codes < 0).sum()))
-    if series.dtype.kind == "f" and (infinite := int(np.isinf(series).sum())):
+    refuse_missing(name, rows_where(series, codes < 0))
+    if series.dtype.kind == "f" and (infinite := rows_where(series, np.isinf(series))):
         raise ValueError(f"{name} has {infinite:,} infinite values. Correct or drop those rows.")
     return codes, labels.tolist()
 
 
-def _refuse_more_than_two(
-    name: str, labels: list[Any], codes: NDArray[np.intp], pos_label: Any
-) -> None:
+def _refuse_more_than_two(name: str, labels: list[Any], rows: NDArray[Any], pos_label: Any) -> None:
     if any(isinstance(label, float) and not label.is_integer() for label in labels):
         raise ValueError(
             f"Unknown label type: {name} is continuous ({listing(labels, 3)}). Pass each "
             "person's result as positive or negative."
         )
-    counts = dict(zip(labels, np.bincount(codes).tolist(), strict=True))
+    counts = dict(zip(labels, rows.astype(np.int64).tolist(), strict=True))
     remedy = "Drop or recode the rows that are neither positive nor negative."
     if any(map(is_bound, labels[:50])) and len(labels) > 6:
         remedy = "These look like measurements: compare them with the test's cutoff first."

@@ -204,7 +204,7 @@ def crude_and_adjusted(
                 "or use the estimator's contrast method."
             )
         factors = [term.factors[0] for term in terms]
-        quoted = (f"`{f.expr}`" if f.expr in table.fixed else f.expr for f in factors)
+        quoted = (f"`{f.expr}`" if f.expr in table.fixed else f"{{{f.expr}}}" for f in factors)
         alone = [(formula, table.fixed) for formula in quoted]
     if not alone:
         raise ValueError("The model has no covariates, so it has no odds ratios.")

@@ -49,7 +49,8 @@ def test_loo_compare_and_a_predictive_plot():
     table = az.compare(draws)
     assert list(table.index) == ["age + sex", "sex"]
     # With three well-determined coefficients, leaving one out is Akaike's criterion.
-    elpd = table.filter(["elpd", "elpd_loo"]).iloc[0, 0]
+    loo = az.loo(draws["age + sex"])
+    elpd = loo.elpd_loo if az.__version__.startswith("0.") else loo.elpd
     assert elpd == pytest.approx(-build(MisclassLogit).fit(X, Y).aic_ / 2, abs=1.5)
     if az.__version__.startswith("0."):
         assert az.plot_ppc(draws["sex"], num_pp_samples=5).has_data()
