@@ -132,6 +132,7 @@ def _calibrate(people: Floats, rng: np.random.Generator) -> None:
         allowed = (change.sum(axis=0)[:, [_HIV, _SYPHILIS]] == 0).all(axis=1)
         allowed &= (after[..., _MALE] >= after[..., _MSM]).all(axis=0)
         distances = np.where(allowed, (gaps**2).sum(axis=1), np.inf)
-        best = distances.argmin()
-        if distances[best] < gap @ gap:
+        # Swaps between like people tie, and rounding, which differs by processor, must not choose.
+        best = np.argmax(distances <= distances.min() * (1 + 1e-9))
+        if distances[best] < gap @ gap * (1 - 1e-9):
             people[pairs[:, best]], gap = after[:, best], gaps[best]

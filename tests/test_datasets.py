@@ -48,6 +48,12 @@ def test_margins_are_those_of_table_4_3(cohort):
     assert (cohort.loc[cohort["group"] == "MSM", "sex"] == "Male").all()
 
 
+def test_the_default_cohort_is_the_same_on_every_processor():
+    """Checked with four of OpenBLAS's kernels. The manual's figures rest on it."""
+    cohort = make_sti_cohort()
+    assert (cohort["age"] @ cohort.index, cohort["age"] @ cohort["hiv"]) == (2200884231, 5531)
+
+
 def test_rows_are_shuffled(cohort):
     assert set(cohort["group"].head(2000)) == set(GROUPS)
 

@@ -167,6 +167,8 @@ def test_without_covariates_the_interval_spans_all_that_the_bounds_allow():
     assert 0.4 < got.upper < 0.46
 
 
+# The cohort's test results are logistic, so a curve that reaches 0 does not fit them.
+@pytest.mark.filterwarnings("ignore::misclass.FitWarning")
 def test_an_unbounded_maximum_on_the_edge_of_the_domain(cohort):
     X, y = cohort.drop(columns="hiv"), cohort["hiv"]
     with pytest.warns(WeakIdentificationWarning):
