@@ -38,6 +38,7 @@ from misclass.regression import (
     StandardRGLogit,
     direct_prevalence,
     observed_log_likelihood,
+    risk_factor_table,
 )
 
 __all__ = [
@@ -74,6 +75,7 @@ __all__ = [
     "poststratified_prevalence",
     "prevalence_difference",
     "read_survey",
+    "risk_factor_table",
     "sample_size",
     "screening",
     "simulation",

@@ -74,14 +74,15 @@ PUBLIC = {
         "two_phase_is_better cost_per_person variance_per_person",
         "sample_size": f"prevalence {RATES} precision difference power level",
         "Comparison": "models estimates notes data sensitivity specificity level preset seed "
-        "population_size",
+        "population_size subgroups",
         "read_survey": "path outcome columns cutoff missing_values where categorical reference "
         "sheet decimal encoding value_labels",
         "Note": "label category message",
         "DataDescription": None,
         "SamplerSettings": "chains draws warmup thin target_accept backend seed",
         "compare": "X y sensitivity specificity formula models preset random_state pos_label level "
-        f"{PER_ROW} population population_weights lonely_clusters missing",
+        f"{PER_ROW} population population_weights lonely_clusters missing random_effects by",
+        "risk_factor_table": "estimator X y kind reference level fit_arguments",
         "direct_prevalence": f"X y {RATES} pos_label level sample_weight trials survey_weight "
         "strata cluster lonely_clusters missing",
     },
@@ -169,8 +170,12 @@ def test_submodules_offer_nothing_beyond_the_top_level(name):
 
 
 def test_properties():
-    described = "people apparent classes covariates random_effects has_verified design_df"
-    for owner, names in ((misclass.DataDescription, described), (misclass.Note, "failed short")):
+    described = "people positives apparent classes covariates random_effects has_verified design_df"
+    for owner, names in (
+        (misclass.DataDescription, described),
+        (misclass.Note, "failed short"),
+        (misclass.Comparison, "recommended recommended_for_ratios"),
+    ):
         for name in names.split():
             assert getattr(owner, name).__doc__, name
 

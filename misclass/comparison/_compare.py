@@ -1,30 +1,32 @@
 """Fit several estimators to one survey."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
 from typing import Any, Literal, get_args
 
 import numpy as np
+import pandas as pd
 from numpy.typing import ArrayLike
 
 from misclass._core.assay import Accuracy, Assay
 from misclass._core.checks import check_count, check_level, check_option, draw_seed
 from misclass._core.messages import spell, spelling
-from misclass._core.notices import Notice, collect_warnings, warn
+from misclass._core.notices import warn
 from misclass.comparison._notes import Note, noting
 from misclass.comparison._result import Comparison
+from misclass.comparison._subgroups import by_model, in_natural_order, spread_over
+from misclass.comparison._survey import Survey
 from misclass.counts._request import Request
 from misclass.counts._single import estimate_checked
 from misclass.estimate import Estimate
 from misclass.regression import DataDescription
 from misclass.regression._data.frames import read_frame
 from misclass.regression._data.per_row import PerRow
-from misclass.regression._data.reading import read_sample
 from misclass.regression._data.sample import Sample
 from misclass.regression._data.survey_design import LonelyClusters
-from misclass.regression._data.table import Encoding, Missing
+from misclass.regression._data.table import Missing
 from misclass.regression._estimators.base import Estimator
-from misclass.regression._estimators.lineup import line_up
+from misclass.regression._estimators.lineup import line_up, recommend
+from misclass.regression._inference.levels import direct_by_level, stack_columns
 from misclass.regression._inference.rogan_gladen import crude
 from misclass.regression._inference.targets import Target, countable
 from misclass.regression._inference.unlike_sample import warn_if_beyond_sample
@@ -54,6 +56,8 @@ def compare(
     population_weights: ArrayLike | str | None = None,
     lonely_clusters: LonelyClusters = "error",
     missing: Missing = "error",
+    random_effects: Sequence[str] | None = None,
+    by: str | Sequence[str] | None = None,
 ) -> Comparison:
     """Fit STD, Liu, BC and BEC to one survey, beside the crude Rogan–Gladen estimate.
 
@@ -82,6 +86,10 @@ def compare(
         ``marginal_prevalence``. The crude row still describes the sample.
     missing : {"error", "drop"}, default "error"
         ``"drop"`` is set on every model, your own too.
+    random_effects : list of str, optional
+        For the Bayesian models. The others take these as covariates if there is no formula.
+    by : str or list of str, optional
+        Columns of ``X`` to give ``subgroups`` of, one at a time.
 
     Returns
     -------
@@ -91,7 +99,8 @@ def compare(
     check_option("preset", preset, ("recommended", "published"))
     level, assay = check_level(level), Assay.check(sensitivity, specificity, learnt=True)
     seed = _repeatable(random_state)
-    shared = {"formula": formula, "pos_label": pos_label, "random_state": seed}
+    shared: dict[str, Any] = {"formula": formula, "pos_label": pos_label, "random_state": seed}
+    shared["random_effects"], by = random_effects, _columns(by)
     estimators = line_up(models, preset, sensitivity, specificity, shared)
     check_option("missing", missing, get_args(Missing))
     if missing == "drop":
@@ -102,10 +111,15 @@ def compare(
 
     # Faults of the data would fail every model alike, so they are raised here.
     notes: list[Note] = []
-    survey = _Survey(X, y, per_row, any(e._encoding().keeps_order for e in estimators.values()))
+    survey = Survey(X, y, per_row, any(e._encoding().keeps_order for e in estimators.values()))
     with noting(None, notes), spelling(_OF_POPULATION):
-        sample = survey.read(next(iter(estimators.values()))._encoding())
-        population = countable(sample, population, population_weights)
+        encoding = next(iter(estimators.values()))._encoding()
+        sample = survey.read(encoding)
+        for name in by:
+            survey.levels(encoding, name)
+        grouped = [name for e in estimators.values() for name in e._encoding().random_effects]
+        population = countable(sample, population, population_weights, [*by, *grouped])
+        population, population_weights = spread_over(sample, by, population, population_weights)
         population_size = _check_population(sample, population, population_weights)
     for note in notes:
         warn(note.message, note.category)  # type: ignore[arg-type]
@@ -128,8 +142,21 @@ def compare(
             notes.append(Note(label, type(error), str(error)))
             estimates[label] = Estimate(np.nan, np.nan, np.nan, np.nan, level, "failed")
     failed = {note.label for note in notes if note.failed}
+    fitted = {label: model for label, model in estimators.items() if label not in failed}
+
+    def subgroups(name: str) -> pd.DataFrame:
+        label = recommend(fitted) or "Crude"
+        data = fitted[label].data_ if label in fitted else None
+        if data is not None and name in (*data.covariates, *data.random_effects):
+            table = by_model(fitted[label], name, population, population_weights, level)
+        else:
+            label, table = "Crude", direct_by_level(*survey.levels(encoding, name), assay, level)
+        return in_natural_order(table).assign(model=label)
+
+    with noting("Subgroups", notes), spelling(_OF_POPULATION):
+        tables = {name: subgroups(name) for name in by}
     return Comparison(
-        models={label: model for label, model in estimators.items() if label not in failed},
+        models=fitted,
         estimates=estimates,
         notes=tuple(notes),
         data=DataDescription(sample),
@@ -139,33 +166,13 @@ def compare(
         preset=preset,
         seed=seed,
         population_size=population_size,
+        subgroups=stack_columns(tables, level) if tables else None,
     )
 
 
-class _Survey:
-    """The data of a comparison, read once for all the models that encode them alike."""
-
-    def __init__(self, X: Any, y: Any, per_row: PerRow, keeps_order: bool) -> None:
-        self.X, self.y, self.per_row, self.keeps_order = X, y, per_row, keeps_order
-        self._read: list[tuple[Encoding, Sample, list[Notice]]] = []
-
-    def read(self, encoding: Encoding) -> Sample:
-        """Each reader gets the warnings of the first reading."""
-        encoding = replace(encoding, keeps_order=self.keeps_order)
-        if not any(known == encoding for known, _, _ in self._read):
-            with collect_warnings() as notices:
-                sample = read_sample(self.X, self.y, self.per_row, encoding)
-            self._read.append((encoding, sample, notices))
-        _, sample, notices = next(entry for entry in self._read if entry[0] == encoding)
-        for category, message in notices:
-            warn(message, category)
-        return sample
-
-    def fit(self, model: Estimator) -> Estimator:
-        if type(model).fit is not Estimator.fit:  # A user's subclass may do more in its own.
-            return model.fit(self.X, self.y, **self.per_row.given)
-        model._prepare(self.per_row)
-        return model._fit_sample(self.read(model._encoding()))
+def _columns(by: Any) -> list[str]:
+    names = [] if by is None else by if isinstance(by, list | tuple) else [by]
+    return list(dict.fromkeys(map(str, names)))
 
 
 def _repeatable(random_state: Any) -> int:

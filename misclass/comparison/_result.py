@@ -15,6 +15,7 @@ from misclass.comparison._notes import Note
 from misclass.estimate import Estimate, _tabulate
 from misclass.regression import DataDescription
 from misclass.regression._estimators.base import Estimator
+from misclass.regression._estimators.lineup import recommend
 
 # Each model that corrects inside its likelihood, and the one that it is measured against.
 _BASELINES = {"Liu": "STD", "ML": "STD", "BEC": "BC"}
@@ -39,6 +40,10 @@ class Comparison(Versioned):
         Passed as ``random_state``, it repeats the comparison.
     population_size : float or None
         The people in the table that the prevalences are standardised to, if there is one.
+    subgroups : DataFrame or None
+        For ``by``, as from ``direct_prevalence``, with the ``model`` behind each row: the
+        recommended one, or ``"Crude"`` for a column that it does not hold. Their warnings are the
+        notes labelled ``"Subgroups"``.
     """
 
     models: dict[str, Estimator]
@@ -51,6 +56,17 @@ class Comparison(Versioned):
     preset: Literal["recommended", "published"]
     seed: int
     population_size: float | None
+    subgroups: pd.DataFrame | None = None
+
+    @property
+    def recommended(self) -> str:
+        """The row to report: BEC, or STD under a survey design; or the nearest that was fitted."""
+        return recommend(self.models) or "Crude"
+
+    @property
+    def recommended_for_ratios(self) -> str | None:
+        """The model whose risk factors to report: BEC or ML where one was fitted."""
+        return recommend(self.models, for_ratios=True)
 
     def prevalence_table(self) -> pd.DataFrame:
         """The prevalence by each model.

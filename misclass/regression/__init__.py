@@ -8,6 +8,7 @@ from misclass.regression._estimators.maximum_likelihood import (
     StandardRGLogit,
 )
 from misclass.regression._estimators.model_selection import observed_log_likelihood
+from misclass.regression._estimators.risk_factors import risk_factor_table
 from misclass.regression._fitting.priors import NewmanPrior, NormalPrior
 from misclass.regression._fitting.stan_runs import SamplerSettings
 from misclass.regression._inference.description import DataDescription
@@ -24,4 +25,5 @@ __all__ = [
     "StandardRGLogit",
     "direct_prevalence",
     "observed_log_likelihood",
+    "risk_factor_table",
 ]

@@ -2,7 +2,7 @@
 
 import hashlib
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from decimal import Context, Decimal
 from typing import Any, Literal
@@ -57,6 +57,11 @@ class Column:
         texts = pd.Series(range(len(self.levels)), [as_saved(level) for level in self.levels])
         codes = texts[~texts.index.duplicated(keep=False)].to_dict()
         return {level: codes[as_saved(level)] for level in strangers if as_saved(level) in codes}
+
+    def fitted_labels(self, labels: Iterable[Any]) -> dict[Any, Any]:
+        """The fitted level that each of these stands for, where it is spelt otherwise."""
+        strangers = [label for label in labels if self.levels and label not in self.levels]
+        return {label: self.levels[j] for label, j in self._match_by_text(strangers).items()}
 
     def decode(self, values: Floats) -> Any:
         if self.levels:

@@ -61,6 +61,9 @@ class MainEffects:
     def reference(self, name: str) -> None:
         return None
 
+    def formula_of(self, position: int) -> None:
+        return None
+
 
 @dataclass(frozen=True)
 class Design:

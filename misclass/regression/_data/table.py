@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from misclass._core.checks import check_option
 from misclass._core.foreign import is_dask, lazy_columns
-from misclass._core.messages import listing
+from misclass._core.messages import listing, spell
 from misclass._core.notices import warn
 from misclass._core.rows import aligned, as_series
 from misclass.exceptions import MisclassWarning
@@ -42,6 +42,8 @@ class Encoding:
     missing: Missing = "error"
     # With no model, every column is read as levels, and one result alone will do.
     direct: bool = False
+    # Further columns to read as levels, for subgroups outside the model.
+    subgroups: tuple[str, ...] = ()
     # Whether the sample is to remember who came in which row.
     keeps_order: bool = False
 
@@ -153,6 +155,8 @@ def _choose_columns(
             f"{listing(sorted(both))} is in both formula and random_effects. Keep it in one "
             "of them; to use it in both, copy the column under another name."
         )
+    require_columns(columns, encoding.subgroups, f"{spell('by')} names")
+    groups += [name for name in encoding.subgroups if name not in (*fixed, *groups)]
     for argument, name in names.items():
         if argument not in _OF_DESIGN and name in (*fixed, *groups):
             raise ValueError(

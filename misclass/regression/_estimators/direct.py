@@ -9,14 +9,17 @@ from numpy.typing import ArrayLike
 from misclass._core.assay import Accuracy, Assay
 from misclass._core.checks import check_level
 from misclass.estimate import _tabulate
-from misclass.regression._data.columns import Column, check_spelling
 from misclass.regression._data.per_row import PerRow
 from misclass.regression._data.reading import read_sample
-from misclass.regression._data.sample import POSITIVE
 from misclass.regression._data.survey_design import LonelyClusters
 from misclass.regression._data.table import Encoding, Missing
+from misclass.regression._inference.levels import (
+    counts_of,
+    direct_by_level,
+    levels_of,
+    stack_columns,
+)
 from misclass.regression._inference.rogan_gladen import crude
-from misclass.regression._inference.targets import MAX_NUMERIC_LEVELS
 
 
 def direct_prevalence(
@@ -66,38 +69,10 @@ def direct_prevalence(
     level, assay = check_level(level), Assay.check(sensitivity, specificity)
     encoding = Encoding("1", pos_label, missing=missing, direct=True)
     sample = read_sample(X, y, per_row, encoding)
-    counts = sample.unweighted
-
-    has_numbers = any(type(v) in (int, float) for c in sample.columns for v in c.levels)
-    everyone = np.ones(len(sample.people), dtype=bool)
-    groups: dict[tuple[str, Any], tuple[np.ndarray, str]] = {("overall", "all"): (everyone, "")}
-    for column, codes in zip(sample.columns, sample.values, strict=True):
-        _check_levels(column)
-        for code, label in enumerate(column.levels):
-            # An index takes True and 1 for one label, and would show both as the first it met.
-            key = int(label) if isinstance(label, bool) and has_numbers else label
-            groups[column.name, key] = codes == code, f" where {column.name} is {label!r}"
-    estimates = {key: crude(sample, assay, level, *group) for key, group in groups.items()}
-    table = _tabulate(estimates, ["column", "level"])
-    members = [members for members, _ in groups.values()]
-    table["tested"] = _whole([counts[:, m].sum() for m in members])
-    table["positives"] = _whole([counts[POSITIVE, m].sum() for m in members])
-    table["apparent"] = [sample.positives[m].sum() / sample.people[m].sum() for m in members]
-    return table
-
-
-def _check_levels(column: Column) -> None:
-    levels = pd.Index(column.levels)
-    if levels.dtype.kind == "f" and len(levels) > MAX_NUMERIC_LEVELS:
-        raise ValueError(
-            f"Column {column.name!r} is continuous, with {len(levels):,} different values. Cut it "
-            "into groups, as pandas.cut does, or leave it out."
-        )
-    if levels.inferred_type == "string":
-        check_spelling(f"Column {column.name!r}", column.levels)
-
-
-def _whole(counts: list[float]) -> np.ndarray:
-    """As integers, unless sample_weight was fractional."""
-    whole = np.round(counts).astype(np.int64)
-    return whole if (whole == counts).all() else np.array(counts)
+    overall = counts_of(sample, [np.ones(len(sample.people), dtype=bool)]).set_axis(["all"])
+    tables = {"overall": _tabulate({"all": crude(sample, assay, level)}).join(overall)}
+    if "overall" in sample.features:
+        raise ValueError("X has a column 'overall', which names the first row. Rename it.")
+    for position, column in enumerate(sample.columns):
+        tables[column.name] = direct_by_level(sample, position, levels_of(column), assay, level)
+    return stack_columns(tables, level)

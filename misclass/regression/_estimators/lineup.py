@@ -54,6 +54,17 @@ def line_up(
     return estimators
 
 
+def recommend(models: Mapping[str, Estimator], *, for_ratios: bool = False) -> str | None:
+    """The fitted model that the manual advises for these data. Liu ignores a stated accuracy."""
+    order = [BayesMisclassLogit, MisclassLogit, StandardRGLogit, BayesLogitExternal]
+    data = [model.data_ for model in models.values()]
+    designed = any(d.design_df is not None for d in data)
+    if designed and not any(d.random_effects or d.has_verified for d in data) and not for_ratios:
+        order.insert(0, StandardRGLogit)
+    ranked = (label for cls in order for label, m in models.items() if isinstance(m, cls))
+    return next(ranked, None)
+
+
 def _labelled(preset: str, accuracy: dict[str, Any]) -> dict[str, Estimator]:
     known: dict[str, Estimator] = {
         "STD": StandardRGLogit(**accuracy),

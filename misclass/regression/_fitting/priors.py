@@ -190,6 +190,15 @@ class NormalPrior(Versioned):
         check_positive("intercept_sd", self.intercept_sd)
         check_positive("random_effect_scale", self.random_effect_scale)
 
+    def _for_some(self, terms: Sequence[str], some: Sequence[str]) -> "NormalPrior":
+        """For a model with only some of the terms. Both lists start with the intercept."""
+        changes: dict[str, Any] = {}
+        for name in ("mean", "sd"):
+            if not isinstance(given := getattr(self, name), float):
+                every = _per_term(name, given, getattr(NormalPrior, name), terms[1:])
+                changes[name] = {t: v for t, v in zip(terms[1:], every, strict=True) if t in some}
+        return replace(self, **changes)
+
     def _scaled(self, sample: Sample) -> ScaledPrior:
         design = sample.design
         slopes = design.names[1:]

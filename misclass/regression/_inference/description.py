@@ -26,6 +26,11 @@ class DataDescription(Versioned):
         return self._sample.size
 
     @property
+    def positives(self) -> float:
+        """The number who tested positive, without survey weights."""
+        return float(self._sample.unweighted[1::2].sum())
+
+    @property
     def apparent(self) -> float:
         """The share who tested positive, with any survey weights."""
         return self._sample.apparent

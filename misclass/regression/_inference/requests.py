@@ -39,7 +39,7 @@ class Requests:
         where = " at the mean covariates" if at_mean else ""
         population = self.target.population(at_mean=at_mean, where=where)
         got = self.inference.prevalence(population, level)
-        if not self.target.mirrors_sample and not self._misfits() and not at_mean:
+        if not self.target.mirrors_sample and not self.warn_of_misfit() and not at_mean:
             warn_of_the_widest([self._gap(got, [population], float)])
         return got
 
@@ -52,7 +52,7 @@ class Requests:
                 self._warn_if_few_clusters(population, names)
                 gaps.append(self._gap(estimates[label], [population], float))
         reweighted = adjusted or not self.target.mirrors_sample
-        if not self._groups_misfit(names) and not (reweighted and self._misfits()):
+        if not self._groups_misfit(names) and not (reweighted and self.warn_of_misfit()):
             warn_of_the_widest(gaps)
         return estimates
 
@@ -68,7 +68,7 @@ class Requests:
                     replace(population, where=f" at some values of {column}"), level
                 )
                 gaps.append(self._gap(estimates[label], [population], float))
-        if not (by and self._groups_misfit(by)) and not self._misfits():
+        if not (by and self._groups_misfit(by)) and not self.warn_of_misfit():
             warn_of_the_widest(gaps)
         return estimates
 
@@ -79,7 +79,7 @@ class Requests:
         populations = dict(self.target.counterfactuals([column]))
         if chosen is None:
             chosen = self.target.sample.design.terms.reference(column)
-        label = _reference(column, list(populations), chosen)
+        label = find_reference(column, list(populations), chosen)
         reference = populations.pop(label)
         at_level = {
             other: partial(self.inference.contrast, population, reference, kind)
@@ -87,7 +87,7 @@ class Requests:
         }
         with without_repeats():
             estimates = {other: contrast(level) for other, contrast in at_level.items()}
-        if not self._groups_misfit([column]) and not self._misfits():
+        if not self._groups_misfit([column]) and not self.warn_of_misfit():
             combine = operator.truediv if kind == "ratio" else operator.sub
             warn_of_the_widest(
                 self._gap(got, [populations[other], reference], combine)
@@ -112,7 +112,7 @@ class Requests:
                 WeakIdentificationWarning,
             )
 
-    def _misfits(self) -> bool:
+    def warn_of_misfit(self) -> bool:
         return warn_of_misfit(self.check, "this result, which leans on it,")
 
     def _groups_misfit(self, names: Sequence[str]) -> bool:
@@ -159,7 +159,7 @@ class Requests:
         return None if self.link is None else self.link.gap(got, populations, combine)
 
 
-def _reference(column: str, levels: Sequence[Any], chosen: Any) -> Any:
+def find_reference(column: str, levels: Sequence[Any], chosen: Any) -> Any:
     """The level that was chosen, by its value or by its text; by default the first."""
     if chosen is None:
         return levels[0]

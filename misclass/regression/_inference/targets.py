@@ -1,6 +1,6 @@
 """From a request for a prevalence to the populations that it averages over."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from difflib import get_close_matches
 from typing import Any
@@ -108,17 +108,18 @@ class Target:
         self,
         rows: Integers | slice = slice(None),
         *,
-        setting: dict[int, float] | None = None,
+        setting: Mapping[int, float | Floats] | None = None,
         at_mean: bool = False,
         where: str = "",
     ) -> Population:
-        """Some rows, with the columns in ``setting`` given one value for everyone."""
+        """Some rows, with the columns in ``setting`` given other values."""
         sample, values, people = self.sample, self.values[:, rows], self.people[rows]
         if not people.any():
             raise ValueError(f"weights is zero for every row{where}. Drop those rows from X.")
         if setting:
             values = values.copy()
-            values[list(setting)] = np.array(list(setting.values()))[:, None]
+            for position, value in setting.items():
+                values[position] = value
         if self.frame is not None:
             values, pattern = collapse(values[:, people > 0])
             people = np.bincount(pattern, people[people > 0])
@@ -160,19 +161,24 @@ class Target:
         """
         positions, choices = [], []
         for name in by:
-            position, column = _model_column(self.sample, name, "leave adjusted as False")
+            positions.append(_model_column(self.sample, name, "leave adjusted as False")[0])
             if grid is not None and name == by[-1]:
-                codes, labels = grid, grid.astype(np.int64) if (grid % 1 == 0).all() else grid
+                labels = grid.astype(np.int64) if (grid % 1 == 0).all() else grid
+                choices.append(dict(zip(labels.tolist(), grid, strict=True)))
             else:
-                codes = _distinct_values(column, self.sample.values[position])
-                labels = column.decode(codes)
-            positions.append(position)
-            choices.append(dict(zip(labels.tolist(), codes, strict=True)))
+                choices.append(distinct_levels(self.sample, name))
         for levels in pd.MultiIndex.from_product([list(choice) for choice in choices]).tolist():
             chosen = [choice[level] for choice, level in zip(choices, levels, strict=True)]
             label = levels if len(by) > 1 else levels[0]
             setting = dict(zip(positions, chosen, strict=True))
             yield label, self.population(setting=setting, where=where_is(by, label))
+
+
+def distinct_levels(sample: Sample, name: str) -> dict[Any, float]:
+    """Each fitted level or value of a covariate, with its code."""
+    position, column = _model_column(sample, name, "pass the rows as X")
+    codes = _distinct_values(column, sample.values[position])
+    return dict(zip(column.decode(codes).tolist(), codes, strict=True))
 
 
 def curve_grid(sample: Sample, name: str, values: Any) -> Floats:

@@ -14,7 +14,7 @@ from misclass.regression._data.columns import Column
 from misclass.regression._data.formula.evaluation import decode_frame, materialise
 from misclass.regression._data.formula.other_rows import refuse_reading_other_rows
 from misclass.regression._data.formula.quoting import without_aliases
-from misclass.regression._data.formula.text import coded_column, columns_read
+from misclass.regression._data.formula.text import coded_column, columns_read, parse
 from misclass.regression._data.formula.width import refuse_wide_formula
 from misclass.regression._data.terms import Term
 
@@ -97,6 +97,22 @@ class FormulaTerms:
         """The reference level that the formula gives a column, if it gives one."""
         chosen = {coded_column(f.expr): level for f, level in self._references().items()}
         return chosen.get(name)
+
+    def formula_of(self, position: int) -> Any:
+        """A parsed formula of the terms that read only this column, or else of its main effect."""
+        from formulaic import SimpleFormula
+
+        names = [column.name for column in self.columns]
+        name = names[position]
+        own = [
+            term
+            for term in self.spec.formula
+            if all(set(columns_read(factor, names)) <= {name} for factor in term.factors)
+        ]
+        if len(own) > 1:
+            return SimpleFormula(own)
+        coded = any(position in term.categories for term in self.structure)
+        return parse(f"C(`{name}`)", [name])[0] if coded else None
 
     def _references(self) -> dict[Any, Any]:
         return {

@@ -1,0 +1,49 @@
+"""The data of a comparison."""
+
+from dataclasses import replace
+from typing import Any
+
+from misclass._core.notices import Notice, collect_warnings, warn
+from misclass.regression._data.per_row import PerRow
+from misclass.regression._data.reading import read_sample
+from misclass.regression._data.sample import Sample
+from misclass.regression._data.table import Encoding
+from misclass.regression._estimators.base import Estimator
+from misclass.regression._inference.levels import levels_of
+from misclass.regression._inference.targets import distinct_levels
+
+
+class Survey:
+    """The data of a comparison, read once for all the models that encode them alike."""
+
+    def __init__(self, X: Any, y: Any, per_row: PerRow, keeps_order: bool) -> None:
+        self.X, self.y, self.per_row, self.keeps_order = X, y, per_row, keeps_order
+        self._read: list[tuple[Encoding, Sample, list[Notice]]] = []
+
+    def read(self, encoding: Encoding) -> Sample:
+        """Each reader gets the warnings of the first reading."""
+        encoding = replace(encoding, keeps_order=self.keeps_order)
+        if not any(known == encoding for known, _, _ in self._read):
+            with collect_warnings() as notices:
+                sample = read_sample(self.X, self.y, self.per_row, encoding)
+            self._read.append((encoding, sample, notices))
+        _, sample, notices = next(entry for entry in self._read if entry[0] == encoding)
+        for category, message in notices:
+            warn(message, category)
+        return sample
+
+    def levels(self, encoding: Encoding, name: str) -> tuple[Sample, int, dict[Any, float]]:
+        """The model's people with one more column, if need be; its position; and its levels."""
+        sample = self.read(encoding)
+        if name in [column.name for column in sample.columns]:
+            levels = distinct_levels(sample, name)
+        else:
+            sample = self.read(replace(encoding, subgroups=(name,)))
+            levels = levels_of(sample.columns[-1])
+        return sample, [column.name for column in sample.columns].index(name), levels
+
+    def fit(self, model: Estimator) -> Estimator:
+        if type(model).fit is not Estimator.fit:  # A user's subclass may do more in its own.
+            return model.fit(self.X, self.y, **self.per_row.given)
+        model._prepare(self.per_row)
+        return model._fit_sample(self.read(model._encoding()))
