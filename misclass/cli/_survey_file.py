@@ -18,6 +18,7 @@ from misclass.files._grid import FileOptions, Wanted, folded
 from misclass.files._incomplete import drop_incomplete, refuse_incomplete
 from misclass.files._population import read_population
 from misclass.files._request import Request
+from misclass.files._results import whole_if_possible
 from misclass.files._survey import SurveyFile
 from misclass.regression._data.formula import coded_column, parse
 
@@ -75,7 +76,7 @@ def survey_of(options: argparse.Namespace, request: Request) -> Survey:
         complete = drop_incomplete(table)
     for name, level in request.reference.items():
         _require_reference(complete, name, level)
-    y = complete.pop(outcome)
+    y = whole_if_possible(complete.pop(outcome))
     return Survey(complete, y, rows - len(table), len(table) - len(complete))
 
 

@@ -55,7 +55,7 @@ class Cutoff:
         if (straddles := positive != meets(highest, value)).any():
             raise ValueError(
                 f"has {column.first(straddles)} of column {column.name!r}, which may lie on "
-                f"either side of the cutoff {self}. Check {spell('cutoff')}."
+                f"either side of the cutoff {self}. Check the value of {spell('cutoff')}."
             )
         worded = column.present & np.isnan(lowest)
         positive[worded] = _read_words(column, worded)

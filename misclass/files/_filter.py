@@ -9,7 +9,7 @@ from typing import Self
 import numpy as np
 
 from misclass._core.arrays import Floats
-from misclass._core.messages import counted, setting, spell, suggestion
+from misclass._core.messages import counted, setting, suggestion
 from misclass._core.notices import warn
 from misclass.exceptions import MisclassWarning
 from misclass.files._codes import (
@@ -114,12 +114,12 @@ def select_rows(
         unknown |= ~known
     if undecided := int((possible & unknown).sum()):
         warn(
-            f"Left out {counted(undecided, 'row')} in which a value that {spell('where')} needs "
-            "is missing.",
+            f"Left out {counted(undecided, 'row')} in which a missing value leaves it unknown "
+            f"whether {described(conditions)}.",
             MisclassWarning,
         )
     if not (selected := possible & ~unknown).any():
-        raise ValueError(f"has no row where {described(conditions)}. Check {spell('where')}.")
+        raise ValueError(f"has no row where {described(conditions)}.")
     return selected
 
 

@@ -4,7 +4,6 @@ from collections import Counter
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from misclass._core.labels import beyond_two_results, label_key, meaning
 from misclass._core.messages import spell
@@ -22,13 +21,21 @@ _MOST_CODES = 6
 def read_results(column: Column, pos_label: Any, *, as_levels: bool) -> Any:
     _refuse_measurements(column)
     _refuse_third_result(column, pos_label)
-    if as_levels or not column.is_numeric or any(map(is_bound, column.entries[column.present])):
+    words = column.entries[column.present & ~column.readable]
+    if as_levels or not column.is_numeric or any(map(_is_result, words)):
         return read_levels(column, quietly=True)
-    numbers = read_numbers(column)
-    known = column.numbers()[column.present]
-    # Whole numbers read better in messages and tables.
-    whole = np.all(known % 1 == 0) and np.abs(known).max(initial=0) < 1e15
-    return pd.array(numbers, dtype="Int64") if whole else numbers
+    return whole_if_possible(read_numbers(column))
+
+
+def whole_if_possible(results: Any) -> Any:
+    """Whole numbers read better in messages and tables."""
+    if results.dtype.kind == "f" and np.all((results % 1 == 0) & (abs(results) < 1e15)):
+        return results.astype(np.int64)
+    return results
+
+
+def _is_result(word: str) -> bool:
+    return is_bound(word) or meaning(word) is not None
 
 
 def _refuse_measurements(column: Column) -> None:
@@ -61,7 +68,7 @@ def _refuse_third_result(column: Column, pos_label: Any) -> None:
     third[positions] = [label_key(label) in extra for label in labels]
     # Leaving out another spelling of "positive" would lower the prevalence.
     respelt = np.zeros(len(column.entries), dtype=bool)
-    respelt[positions] = [isinstance(x, str) and meaning(x) is not None for x in labels]
+    respelt[positions] = [isinstance(x, str) and meaning(x.rstrip(".")) is not None for x in labels]
     if (third & respelt).any():
         third, remedy = third & respelt, "Spell each result in one way."
     else:

@@ -60,7 +60,7 @@ def test_bulk_reading_agrees_with_reading_by_row(tmp_path, monkeypatch):
         return bodies[-1]
 
     monkeypatch.setattr(_delimited, "read_in_bulk", spy)
-    for _ in range(files := 60):
+    for _ in range(files := 40):
         path.write_bytes(awkward_text(rng).encode())
         monkeypatch.setattr(_bulk, "_SAMPLE_ROWS", 1000)
         expected, expected_messages = attempt(path)

@@ -63,6 +63,7 @@ def test_missing_values_for_every_column_or_for_one(read):
         [0, 0, 0, 1],
     ]
     assert frame["sex"].cat.categories.tolist() == ["F", "M"]
+    assert np.isnan(read(results(0, 1, 9), missing_values=9)["result"][4])
     with pytest.warns(MisclassWarning, match="8 was taken as missing in 1 row of column 'age'"):
         read(CLEAN, missing_values=[8])
     with pytest.warns(MisclassWarning, match="999, given in missing_values, is not in"):
