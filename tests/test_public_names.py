@@ -21,21 +21,23 @@ METHODS = {
     "predict_proba_given_result": "X y",
     "marginal_prevalence": "X weights at level",
     "prevalence_by": "by X weights adjusted level",
-    "contrast": "column kind X weights level",
+    "contrast": "column kind X weights level reference",
+    "prevalence_curve": "column values by X weights level",
+    "covariance": "",
     "summary": "level",
     "accuracy_summary": "level",
     "observed_vs_fitted": "bins level",
     "check_fit": "",
 }
-LIKELIHOOD = "sensitivity specificity formula pos_label max_iter tol"
+LIKELIHOOD = "sensitivity specificity formula pos_label max_iter tol missing"
 BAYESIAN = (
     "sensitivity specificity formula pos_label prior random_effects chains draws warmup "
-    "target_accept backend progress random_state"
+    "target_accept backend progress random_state missing"
 )
 ESTIMATORS = {
     "StandardRGLogit": LIKELIHOOD,
     "MisclassLogit": LIKELIHOOD,
-    "LiuLogistic": "errors bounded formula pos_label max_iter tol",
+    "LiuLogistic": "errors bounded formula pos_label max_iter tol missing",
     "BayesLogitExternal": BAYESIAN,
     "BayesMisclassLogit": BAYESIAN,
 }
@@ -58,7 +60,7 @@ PUBLIC = {
         "NewmanPrior": "intercept covariates max_indicator_sd random_effect_scale learn_scale "
         "variance_per cut",
         "NormalPrior": "mean sd intercept_mean intercept_sd random_effect_scale",
-        "observed_log_likelihood": "estimator X y sample_weight trials",
+        "observed_log_likelihood": "estimator X y sample_weight trials survey_weight",
         "HypothesisTest": "estimate lower upper std_error level method statistic p_value",
         "estimate_prevalence": f"positives tested {RATES} method {INTERVALS} random_state",
         "verified_prevalence": f"confirmed positives tested {RATES} method {INTERVALS}",
@@ -79,9 +81,9 @@ PUBLIC = {
         "DataDescription": None,
         "SamplerSettings": "chains draws warmup thin target_accept backend seed",
         "compare": "X y sensitivity specificity formula models preset random_state pos_label level "
-        f"{PER_ROW} population population_weights lonely_clusters",
+        f"{PER_ROW} population population_weights lonely_clusters missing",
         "direct_prevalence": f"X y {RATES} pos_label level sample_weight trials survey_weight "
-        "strata cluster lonely_clusters",
+        "strata cluster lonely_clusters missing",
     },
     "misclass.screening": {
         "evaluate_test": f"{CELLS} truth results pos_label level",
@@ -100,6 +102,7 @@ PUBLIC = {
         "ClusteringTest": "statistic p_value risk correlation",
     },
     "misclass.plots": {
+        "prevalence_curve": "source column ax options",
         "prevalence_forest": "source ax",
         "odds_ratio_forest": "source level ax",
         "prior_posterior": "model quantity ax",
@@ -116,8 +119,9 @@ PUBLIC = {
 }
 MEMBERS = {
     **{f"{name}.{m}": arguments for name in ESTIMATORS for m, arguments in METHODS.items()},
-    **{f"{name}.to_arviz": "" for name in ESTIMATORS if "Bayes" in name},
+    **{f"{name}.to_arviz": "pointwise" for name in ESTIMATORS if "Bayes" in name},
     **{f"{name}.random_effects_summary": "level" for name in ESTIMATORS if "Bayes" in name},
+    **{f"{name}.joint_tests": "" for name in ESTIMATORS if "Bayes" not in name},
     **{f"Comparison.{table}_table": "" for table in ("prevalence", "coefficient", "precision")},
     **{f"{name}.prior_and_posterior": "quantity" for name in ESTIMATORS if "Bayes" in name},
     "Comparison.to_html": "path",

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from misclass._core.arrays import Floats
+from misclass._core.arrays import Floats, Integers
 from misclass._core.labels import Labels
 from misclass.regression._data.columns import Column
 from misclass.regression._data.design_matrix import Design
@@ -29,11 +29,16 @@ class Sample:
     counts: Floats
     people: Floats
     survey: SurveyDesign | None
-    # Every column of X, used or not, and whether the caller named them.
+    # Every column of X that could be a covariate, and whether the caller named them.
     features: tuple[str, ...]
     named: bool
     # The rows of X behind each pattern, if they had weights or trials.
     rows: Floats | None
+    # y and the per-row arguments that were given, each with the column that it named, if any.
+    arguments: dict[str, str | None]
+    # Runs of like people as the rows gave them: each one's place in the flattened counts, and its
+    # length. Two models of the same rows can be compared person by person only through this.
+    in_order: tuple[Integers, Integers] | None
 
     @property
     def size(self) -> float:
@@ -46,6 +51,11 @@ class Sample:
     @property
     def positives(self) -> Floats:
         return self.counts[1::2].sum(axis=0)
+
+    @property
+    def unweighted(self) -> Floats:
+        """As ``counts``, of the people themselves."""
+        return self.counts if self.survey is None else self.survey.unweighted(self.counts.shape)
 
     @property
     def apparent(self) -> float:

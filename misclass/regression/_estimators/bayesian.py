@@ -14,8 +14,8 @@ from misclass._core.checks import check_level, check_option, draw_seed
 from misclass._core.messages import listing, spell
 from misclass._core.notices import collect_warnings
 from misclass.estimate import _tabulate
-from misclass.regression._data.reading import Encoding
 from misclass.regression._data.sample import Sample
+from misclass.regression._data.table import Encoding, Missing
 from misclass.regression._estimators.base import StatedAccuracy
 from misclass.regression._fitting.cut import Overall, needs_cut
 from misclass.regression._fitting.cut_limits import draw_overall
@@ -36,6 +36,7 @@ from misclass.regression._inference.identification import (
     effective_events,
     warn_if_prior_drags,
 )
+from misclass.regression._inference.pointwise import pointwise_groups
 from misclass.regression._inference.posterior import Posterior, summarise
 from misclass.regression._inference.prior_simulation import simulate_prior
 from misclass.stan import _arviz
@@ -62,6 +63,7 @@ class _BayesianEstimator(StatedAccuracy):
         backend: Literal["auto", "stanli", "cmdstan"] = "auto",
         progress: bool | Literal["auto"] = "auto",
         random_state: int | np.random.Generator | np.random.RandomState | None = None,
+        missing: Missing = "error",
     ) -> None:
         self.sensitivity = sensitivity
         self.specificity = specificity
@@ -76,6 +78,7 @@ class _BayesianEstimator(StatedAccuracy):
         self.backend = backend
         self.progress = progress
         self.random_state = random_state
+        self.missing = missing
 
     def _check_parameters(self) -> None:
         self._assay()
@@ -104,7 +107,7 @@ class _BayesianEstimator(StatedAccuracy):
         names = [str(n) for n in (given if pd.api.types.is_list_like(given) else [given])]
         if len(set(names)) < len(names):
             raise ValueError(f"random_effects names a column twice: {names}.")
-        return Encoding(self.formula, self.pos_label, tuple(names))
+        return Encoding(self.formula, self.pos_label, tuple(names), self.missing, keeps_order=True)
 
     def _sampler_options(self) -> SamplerOptions:
         return SamplerOptions(
@@ -225,22 +228,31 @@ class _BayesianEstimator(StatedAccuracy):
                 rows[column.name, label] = summarise(draws, level)
         return _tabulate(rows, ["column", "level"])
 
-    def to_arviz(self) -> Any:
+    def to_arviz(self, *, pointwise: bool | Literal["auto"] = "auto") -> Any:
         """The draws as ArviZ's ``InferenceData`` (0.x) or ``DataTree`` (1.x).
 
         The posterior holds ``coefficients`` in the covariates' own units, ``prevalence`` over the
         fitted sample, any uncertain rate, and any random intercepts.
+
+        Parameters
+        ----------
+        pointwise : bool or "auto", default "auto"
+            Add each person's log-likelihood, and observed and replicated ``result``, for
+            ``az.loo``, ``az.compare`` and predictive plots. They take 9 bytes per person and draw;
+            ``"auto"`` adds them up to 180 MB, which is 5,000 people with the default draws.
         """
         check_is_fitted(self)
         chains = self.sampler_.chains
         named = NamedDraws.of(self._sample, self._inference, chains)
         as_fitted = replace(self._target(None, None).population(), sampled=None)
         prevalence, _ = self._inference.prevalence_draws([as_fitted])
+        prevalence = np.clip(prevalence, 0, 1).reshape(chains, -1)
         return _arviz.to_arviz(
-            {**named.variables, "prevalence": np.clip(prevalence, 0, 1).reshape(chains, -1)},
+            {**named.variables, "prevalence": prevalence},
             self._sampler_stats,
+            pointwise_groups(self._sample, self._inference, chains, pointwise),
             coords=dict(named.axes.values()),
-            dims={name: [dimension] for name, (dimension, _) in named.axes.items()},
+            dims={"result": ["person"], **{name: [dim] for name, (dim, _) in named.axes.items()}},
         )
 
 
@@ -295,6 +307,8 @@ class BayesMisclassLogit(_BayesianEstimator):
         ``"auto"`` shows a bar on long runs in a terminal or a notebook.
     random_state : int, Generator or RandomState, optional
         One integer always gives the same draws on one back end.
+    missing : {"error", "drop"}, default "error"
+        ``"drop"`` leaves incomplete rows out of the fit, and warns with the count in each column.
 
     Attributes
     ----------

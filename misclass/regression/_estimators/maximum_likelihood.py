@@ -3,14 +3,17 @@
 from typing import Any, Literal
 
 import numpy as np
+import pandas as pd
 from scipy import special
+from sklearn.utils.validation import check_is_fitted
 
 from misclass._core.assay import Accuracy
 from misclass._core.checks import check_count, check_flag, check_option, check_positive
 from misclass._core.messages import spell
-from misclass._core.notices import warn
+from misclass._core.notices import warn, without_repeats
 from misclass.exceptions import ConvergenceWarning, WeakIdentificationWarning
 from misclass.regression._data.sample import Sample
+from misclass.regression._data.table import Missing
 from misclass.regression._estimators.base import Estimator, StatedAccuracy, refuse_verified
 from misclass.regression._fitting.error_rates import Errors
 from misclass.regression._fitting.fisher_scoring import Optimum
@@ -31,6 +34,7 @@ from misclass.regression._inference.identification import (
     warn_of_separation,
     weak_rates,
 )
+from misclass.regression._inference.joint_tests import joint_tests
 from misclass.regression._inference.profile_likelihood import Profiled
 from misclass.regression._inference.protocol import Inference
 from misclass.regression._inference.rogan_gladen import Corrected
@@ -39,6 +43,25 @@ from misclass.regression._inference.rogan_gladen import Corrected
 class _LikelihoodEstimator(Estimator):
     max_iter: int
     tol: float
+    _gives_p_values = True
+    _inference: Corrected | Profiled
+
+    def joint_tests(self) -> pd.DataFrame:
+        """Test each term of the formula as a whole: all the levels of a factor, or a spline.
+
+        A term is tested without the interactions that hold it, as in R's ``car::Anova``.
+
+        Returns
+        -------
+        DataFrame
+            A row per term, with ``statistic``, ``df`` and ``p_value``: a likelihood ratio's χ².
+            Under a survey design it is the Wald F of R's ``regTermTest``, and adds
+            ``denominator_df``; it is NaN where the design has too few clusters for the term.
+        """
+        check_is_fitted(self)
+        with without_repeats():
+            fit, design = self._inference.fit, self._sample.design
+            return joint_tests(fit, design, int(self.max_iter), self.tol)
 
     def _check_parameters(self) -> None:
         check_count("max_iter", self.max_iter, minimum=1)
@@ -94,6 +117,7 @@ class _StatedAccuracyEstimator(_LikelihoodEstimator, StatedAccuracy):
         pos_label: Any = None,
         max_iter: int = 200,
         tol: float = 1e-8,
+        missing: Missing = "error",
     ) -> None:
         self.sensitivity = sensitivity
         self.specificity = specificity
@@ -101,6 +125,7 @@ class _StatedAccuracyEstimator(_LikelihoodEstimator, StatedAccuracy):
         self.pos_label = pos_label
         self.max_iter = max_iter
         self.tol = tol
+        self.missing = missing
 
     def _check_parameters(self) -> None:
         super()._check_parameters()
@@ -125,6 +150,8 @@ class StandardRGLogit(_StatedAccuracyEstimator):
         Most Fisher-scoring steps.
     tol : float, default 1e-8
         Stop when the Newton decrement, twice the gain still in sight, is below this.
+    missing : {"error", "drop"}, default "error"
+        ``"drop"`` leaves incomplete rows out of the fit, and warns with the count in each column.
 
     Attributes
     ----------
@@ -161,7 +188,7 @@ class MisclassLogit(_StatedAccuracyEstimator):
     sensitivity, specificity : float, Validation or Beta
         The test's accuracy. A float is taken as known; ``Beta(1, 1)`` leaves a rate to the
         verified rows.
-    formula, pos_label, max_iter, tol
+    formula, pos_label, max_iter, tol, missing
         As in :class:`StandardRGLogit`, whose attributes it also has.
     """
 
@@ -191,7 +218,7 @@ class LiuLogistic(_LikelihoodEstimator):
         its intervals for the prevalence still allow for both rates.
     bounded : bool, default True
         Hold the rates in [0, 0.5]. ``False`` is the published method, which lets them go negative.
-    formula, pos_label, max_iter, tol
+    formula, pos_label, max_iter, tol, missing
         As in :class:`StandardRGLogit`.
 
     Attributes
@@ -215,6 +242,7 @@ class LiuLogistic(_LikelihoodEstimator):
         pos_label: Any = None,
         max_iter: int = 200,
         tol: float = 1e-8,
+        missing: Missing = "error",
     ) -> None:
         self.errors = errors
         self.bounded = bounded
@@ -222,6 +250,7 @@ class LiuLogistic(_LikelihoodEstimator):
         self.pos_label = pos_label
         self.max_iter = max_iter
         self.tol = tol
+        self.missing = missing
 
     def _check_parameters(self) -> None:
         super()._check_parameters()
