@@ -81,7 +81,7 @@ def _meaning(key: str) -> bool | None:
     return None if ending is None else (ending[1] or ending[2]) in ("+", "posit")
 
 
-def with_counts(counts: Mapping[Any, int], most: int = 6) -> str:
+def _with_counts(counts: Mapping[Any, int], most: int = 6) -> str:
     """The commonest values, each with its rows, for a message."""
     commonest = Counter(counts).most_common(most)
     shown = ", ".join(f"{label!r} ({counted(rows, 'row')})" for label, rows in commonest)
@@ -189,7 +189,7 @@ def _refuse_more_than_two(name: str, labels: list[Any], rows: NDArray[Any], pos_
         remedy = f"Recode {extra} as one of the other two, or drop those rows."
     raise ValueError(
         f"Only binary classification is supported. {name} has {len(labels):,} different values: "
-        f"{with_counts(counts)}. {remedy} If these are counts of positives, pass trials= too."
+        f"{_with_counts(counts)}. {remedy} If these are counts of positives, pass trials= too."
     )
 
 

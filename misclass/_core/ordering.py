@@ -45,7 +45,7 @@ def is_bound(level: Any) -> bool:
     return bool(marked and re.search(r"\d", text))
 
 
-def default_key(level: str) -> tuple[float, str]:
+def _file_key(level: str) -> tuple[float, str]:
     """How levels read from a file are sorted: plain numbers by size, then text by alphabet."""
     is_number = re.fullmatch(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?", level)
     return float(level) if is_number else float("inf"), level.casefold()
@@ -55,4 +55,4 @@ def _is_alphabetical(levels: Sequence[Any]) -> bool:
     texts = list(levels)
     if not all(isinstance(level, str) for level in texts):
         return False
-    return texts in (sorted(texts), sorted(texts, key=default_key))
+    return texts in (sorted(texts), sorted(texts, key=_file_key))

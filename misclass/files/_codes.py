@@ -17,6 +17,7 @@ from misclass.files._column import Column, Mask
 from misclass.files._numbers import as_label
 
 _USUAL_CODES = (-9999, -999, -99, -9, -1, 99, 999, 9999, 99999)
+_NOTHING = re.compile(r"none|never|zero|ningun[oa]|aucune?|keine?", re.IGNORECASE)
 
 
 def declaring(column: Column, entries: Mask) -> str:
@@ -53,11 +54,13 @@ def as_quantity_if_partly_labelled(column: Column) -> Column:
     for i in np.flatnonzero(worded):
         doubtful[i] = not _is_its_own_number(column.stored[i], column.labels[i])
     if not doubtful.any():
-        warn(
-            f"Column {column.name!r} was read as numbers, with its code for {column.listed(worded)}"
-            f". If it holds categories, add {as_categorical(column.name)}.",
-            MisclassWarning,
-        )
+        if not all(_NOTHING.fullmatch(label.strip()) for label in column.labels[worded]):
+            warn(
+                f"Column {column.name!r} was read as numbers, with the code standing for "
+                f"{column.listed(worded)}. If it holds categories, add "
+                f"{as_categorical(column.name)}.",
+                MisclassWarning,
+            )
         return replace(column.showing(column.stored), stored=None, labels=None)
     unknown = doubtful & _no_answers(column)
     remedy = (

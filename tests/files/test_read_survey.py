@@ -49,7 +49,8 @@ def test_a_clean_file_goes_straight_to_a_fit(read):
     assert_frame_equal(read(CLEAN, outcome=None), frame.astype({"result": float}))
     assert list(read(CLEAN, columns=["SEX"])) == ["SEX", "result"]
     model = StandardRGLogit(sensitivity=1, specificity=1)
-    fitted = model.fit(frame[["age", "sex"]], frame["result"])
+    with pytest.warns(MisclassWarning, match="age"):
+        fitted = model.set_params(missing="drop").fit(read(CLEAN + ".a,F,1\n30,M,\n"), "result")
     assert fitted.marginal_prevalence().estimate == pytest.approx(0.2)
 
 
@@ -238,8 +239,7 @@ def test_value_labels(path, save):
         assert ages.dropna().tolist() == [20, 30, 40, 50, 60, 97]
     with pytest.warns(MisclassWarning, match="code 98, 1 row.*read as numbers"):
         read_survey(path, columns=["age"], value_labels=False)
-    with pytest.warns(MisclassWarning, match="as numbers.*'None'"):
-        assert_same(read_survey(path, columns=["children"]), table[["children"]])
+    assert_same(read_survey(path, columns=["children"]), table[["children"]])
     with pytest.warns(MisclassWarning, match=r"'missing' \(code 9, 1 row\), read as a level"):
         read_survey(path, columns=["sex"])
     sex = read_survey(path, columns=["sex"], missing_values=9)["sex"]
