@@ -125,6 +125,7 @@ MEMBERS = {
     **{f"{name}.joint_tests": "" for name in ESTIMATORS if "Bayes" not in name},
     **{f"Comparison.{table}_table": "" for table in ("prevalence", "coefficient", "precision")},
     **{f"{name}.prior_and_posterior": "quantity" for name in ESTIMATORS if "Bayes" in name},
+    "Comparison.risk_factor_table": "",
     "Comparison.to_html": "path",
     "DataDescription.apparent_limits": "level",
     "DataDescription.table": "",

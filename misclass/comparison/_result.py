@@ -1,6 +1,7 @@
 """The result of a comparison, and its tables of numbers."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from os import PathLike
 from typing import Any, Literal
 
@@ -8,12 +9,13 @@ import numpy as np
 import pandas as pd
 
 from misclass._core.assay import Accuracy
-from misclass._core.notices import collect_warnings
+from misclass._core.notices import Notice, collect_warnings, warn
 from misclass._core.pickling import Versioned
 from misclass.comparison import _text
 from misclass.comparison._notes import Note
 from misclass.estimate import Estimate, _tabulate
-from misclass.regression import DataDescription
+from misclass.exceptions import MisclassWarning
+from misclass.regression import DataDescription, risk_factor_table
 from misclass.regression._estimators.base import Estimator
 from misclass.regression._estimators.lineup import recommend
 
@@ -107,6 +109,22 @@ class Comparison(Versioned):
             table["relative_precision"] = (errors["Liu"] / errors["BEC"]) ** 2 - 1
         return table
 
+    def risk_factor_table(self) -> pd.DataFrame | None:
+        """The prevalence ratios of ``recommended_for_ratios``, as from ``risk_factor_table``.
+
+        The crude models are fitted on the first call, and their warnings are given on every call.
+
+        Returns
+        -------
+        DataFrame or None
+            None if there is no such model, or it has no covariates; or, with a warning, if the
+            table cannot be made.
+        """
+        table, notices = self._risk_factors
+        for category, message in notices:
+            warn(message, category)
+        return None if table is None else table.copy()
+
     def to_html(self, path: str | PathLike[str]) -> None:
         """Write a report as one self-contained page.
 
@@ -117,6 +135,19 @@ class Comparison(Versioned):
         from misclass.report._page import write_report
 
         write_report(self, path)
+
+    @cached_property
+    def _risk_factors(self) -> tuple[pd.DataFrame | None, list[Notice]]:
+        label = self.recommended_for_ratios
+        if label is None or not self.models[label].data_.covariates:
+            return None, []
+        table = None
+        with collect_warnings() as notices:
+            try:
+                table = risk_factor_table(self.models[label], level=self.level)
+            except Exception as error:  # As in compare, the other results still stand.
+                warn(f"The table of risk factors could not be made. {error}", MisclassWarning)
+        return table, notices
 
     def _by_term(self, column: str) -> pd.DataFrame:
         with collect_warnings():  # They are among the notes already.
