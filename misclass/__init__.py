@@ -39,6 +39,7 @@ from misclass.regression import (
     direct_prevalence,
     observed_log_likelihood,
 )
+from misclass.tables import format_table
 
 __all__ = [
     "AccuracyConflictWarning",
@@ -69,6 +70,7 @@ __all__ = [
     "datasets",
     "direct_prevalence",
     "estimate_prevalence",
+    "format_table",
     "observed_log_likelihood",
     "plots",
     "poststratified_prevalence",

@@ -77,6 +77,7 @@ PUBLIC = {
         "population_size",
         "read_survey": "path outcome columns cutoff missing_values where categorical reference "
         "sheet decimal encoding value_labels",
+        "format_table": "table labels",
         "Note": "label category message",
         "DataDescription": None,
         "SamplerSettings": "chains draws warmup thin target_accept backend seed",
@@ -157,6 +158,7 @@ def test_importing_loads_nothing_heavy():
     code = "import sys, misclass; print(*{name.split('.')[0] for name in sys.modules})"
     loaded = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True).stdout
     heavy = {"stanli", "cmdstanpy", "matplotlib", "statsmodels", "arviz", "formulaic", "dask"}
+    heavy |= {"jinja2", "openpyxl"}
     assert "misclass" in loaded.split()
     assert not heavy.intersection(loaded.split())
 

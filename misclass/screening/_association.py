@@ -223,4 +223,8 @@ def crude_and_adjusted(
     ratios = pd.concat(
         [p.set_axis([n, f"{n}_lower", f"{n}_upper"], axis=1) for n, p in parts.items()], axis=1
     )
+    ratios.attrs = {
+        "level": level,
+        "measure": f"odds ratio of the {estimator.odds_ratios_describe}",
+    }
     return ratios.assign(change=100 * (ratios["adjusted"] / ratios["crude"] - 1))

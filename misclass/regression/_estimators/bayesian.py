@@ -226,7 +226,9 @@ class _BayesianEstimator(StatedAccuracy):
         ):
             for label, draws in (("(sd)", spread), *zip(column.levels, effects, strict=True)):
                 rows[column.name, label] = summarise(draws, level)
-        return _tabulate(rows, ["column", "level"])
+        table = _tabulate(rows, ["column", "level"])
+        table.attrs["measure"] = "log odds"
+        return table
 
     def to_arviz(self, *, pointwise: bool | Literal["auto"] = "auto") -> Any:
         """The draws as ArviZ's ``InferenceData`` (0.x) or ``DataTree`` (1.x).
