@@ -1,7 +1,6 @@
 """Turn a table's columns into headed columns of text."""
 
 from collections.abc import Iterator
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -9,6 +8,7 @@ import pandas as pd
 
 from misclass.tables._kinds import (
     LIMITS,
+    MODELS,
     RISK_FACTOR_RATIOS,
     Kind,
     accompanies,
@@ -16,10 +16,18 @@ from misclass.tables._kinds import (
     marker,
 )
 from misclass.tables._names import Names
-from misclass.tables._numbers import ABSURD_ERROR, NOT_ESTIMABLE, Printer, count, is_estimable
+from misclass.tables._numbers import (
+    ABSURD_RATIO,
+    NOT_ESTIMABLE,
+    Printer,
+    change,
+    count,
+    is_estimable,
+)
 
 Column = tuple[str, list[str]]
 
+_FIRST = ("tested", "positives", "apparent")
 _RATIOS = ("odds_ratio", "crude", "adjusted")
 _COUNTS = {
     "tested": "Tested",
@@ -55,18 +63,18 @@ class Cells:
         self.table, self.names, self.printer = table, names, Printer.of(table)
         level = table.attrs.get("level")
         self.interval = "CI" if level is None else f"{100 * level:g}% CI"
+        self.merged = self._merged()
+        self.kind = Kind("", [])
+        if {*LIMITS, "std_error"}.intersection(table.columns) - self.merged:
+            self.kind = kind_of(table, names)
 
     def columns(self) -> Iterator[tuple[Any, Column]]:
-        merged = self._merged()
-        for name in self.table.columns:
-            if name not in merged:
+        """By the name of the column that each comes from, with the people counted first."""
+        for name in sorted(self.table.columns, key=lambda name: name not in _FIRST):
+            if name not in self.merged:
                 heading, cells = self._column(name)
                 if name != "note" or any(cells):
                     yield name, (heading, cells)
-
-    @cached_property
-    def _kind(self) -> Kind:
-        return kind_of(self.table, self.names)
 
     def _values(self, name: Any) -> np.ndarray:
         return self.table[name].to_numpy(float, na_value=np.nan)
@@ -100,8 +108,10 @@ class Cells:
         if series.dtype.kind not in "iuf":
             return self.names.column(name), ["" if pd.isna(v) else str(v) for v in series]
         values = self._values(name).tolist()
-        if name in LIMITS or name == "std_error":
+        if name in LIMITS:
             return self._estimates(name)
+        if name == "std_error":
+            return "Standard error", list(map(printer.std_error, self.kind.scales, values))
         if name in _RATIOS:
             return self._ratios(name)
         if name == "p_value":
@@ -113,10 +123,10 @@ class Cells:
             return _COUNTS[name], [count(value) for value in values]
         if name in _CHANGES:
             return _CHANGES[name], self._changes(name)
-        if name == "width" and "estimate" in self.table and self._kind.heading == "Prevalence":
+        if name == "width" and self.kind.heading == "Prevalence":
             return "CI width, percentage points", [printer.estimate("points", v) for v in values]
         if str(name).startswith("std_error_"):
-            cells = [printer.number(v) if v < ABSURD_ERROR else NOT_ESTIMABLE for v in values]
+            cells = [printer.std_error("log odds", value) for value in values]
             return f"Standard error, {name.removeprefix('std_error_')}", cells
         if f"{name}_mc_error" in self.table:
             return self._with_monte_carlo_error(name)
@@ -131,7 +141,15 @@ class Cells:
             heading = _STATISTICS.get(marker(self.table), heading)
         if self.table[name].dtype.kind in "iu":
             return heading, ["" if np.isnan(value) else f"{value:.0f}" for value in values]
-        return heading, [self.printer.number(value) for value in values]
+        cells = [self.printer.number(value) for value in values]
+        return heading, np.where(self._separated(name), NOT_ESTIMABLE, cells).tolist()
+
+    def _separated(self, model: Any) -> np.ndarray:
+        """In a comparison's coefficients, which have no errors, a level's absurd log odds."""
+        if model not in MODELS or model not in self.table or (self._values(model) > 0).all():
+            return np.zeros(len(self.table), dtype=bool)
+        is_level = np.array([" vs " in str(term) for term in self.table.index], dtype=bool)
+        return is_level & (np.abs(self._values(model)) > np.log(ABSURD_RATIO))
 
     def _with_monte_carlo_error(self, name: str) -> Column:
         heading, cells = self._single(name, self._values(name).tolist())
@@ -141,15 +159,7 @@ class Cells:
         return f"{heading} (MC error)", cells
 
     def _estimates(self, name: str) -> Column:
-        if name == "std_error":
-            cells = [self.printer.number(value) for value in self._values(name)]
-            for row, scale in enumerate(self._kind.scales):
-                if scale in ("percent", "points"):
-                    cells[row] = self.printer.estimate(scale, self._values(name)[row])
-                elif self._values(name)[row] > ABSURD_ERROR:
-                    cells[row] = NOT_ESTIMABLE
-            return "Standard error", cells
-        heading, scales = self._kind
+        heading, scales = self.kind
         rows = self._rows(name)
         cells = [self.printer.estimate(s, *row) for s, row in zip(scales, rows, strict=True)]
         if marker(self.table) in RISK_FACTOR_RATIOS or "tested" in self.table:
@@ -189,10 +199,13 @@ class Cells:
         return np.array([not is_estimable("ratio", *row) for row in self._rows(name)], dtype=bool)
 
     def _p_values(self) -> list[str]:
-        cells = [self.printer.p_value(value) for value in self._values("p_value")]
+        printer = Printer.of(self.table[["p_value"]], self.printer.known_decimals)
+        cells = [printer.p_value(value) for value in self._values("p_value")]
         lost = self._lost("odds_ratio") | self._lost("adjusted")
         return np.where(self._references(), "", np.where(lost, NOT_ESTIMABLE, cells)).tolist()
 
     def _changes(self, name: str) -> list[str]:
-        cells = [self.printer.change(value) for value in self._values(name)]
-        return np.where(self._lost("crude") | self._lost("adjusted"), NOT_ESTIMABLE, cells).tolist()
+        cells = [change(value) for value in self._values(name)]
+        lost = self._lost("crude") | self._lost("adjusted")
+        lost |= self._separated(name.removeprefix("change_"))
+        return np.where(lost, NOT_ESTIMABLE, cells).tolist()

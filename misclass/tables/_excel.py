@@ -1,10 +1,20 @@
 """Stop Excel's writers from taking text for a formula, an error code or a link."""
 
+import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
 import pandas as pd
+
+from misclass._core.terminal import printable
+
+
+def legible(text: Any) -> Any:
+    """With the characters that a workbook cannot hold spelt out. Only text is changed."""
+    if not isinstance(text, str):
+        return text
+    return re.sub("[\ud800-\udfff\ufffe\uffff]", lambda c: ascii(c[0])[1:-1], printable(text))
 
 
 @contextmanager

@@ -8,7 +8,6 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from misclass._core.messages import listing
 from misclass.tables._cells import Cells
 from misclass.tables._names import Names, distinct
 from misclass.tables._numbers import ABSURD_ERROR, Printer
@@ -43,9 +42,9 @@ def format_table(table: pd.DataFrame, *, labels: Mapping[Any, str] | None = None
 
     _check(table)
     names = Names(labels)
-    if is_text(table):
+    if _is_text(table):
         return TextStyler(table.copy())
-    table = arrange(table)
+    table = arrange(table.infer_objects())
     if len(table) and set(table.columns) == set(table.index):
         return TextStyler(_covariances(table, names))
     columns = dict(Cells(table, names).columns())
@@ -54,7 +53,7 @@ def format_table(table: pd.DataFrame, *, labels: Mapping[Any, str] | None = None
     return TextStyler(pd.DataFrame(text, index=row_labels(table, names)))
 
 
-def is_text(table: pd.DataFrame) -> bool:
+def _is_text(table: pd.DataFrame) -> bool:
     return not table.empty and all(isinstance(cell, str) for cell in table.to_numpy().flat)
 
 
@@ -65,10 +64,9 @@ def _check(table: Any) -> None:
             f"got {type(table).__name__}. For one row of a table, use table.loc[[label]]."
         )
     if table.columns.nlevels > 1 or not table.columns.is_unique:
-        repeated = table.columns.get_level_values(-1)
         raise ValueError(
             "table must have one row of different column names, but seems to be several tables "
-            f"side by side, with {listing(repeated.unique())}. Format each, and join their .data."
+            "side by side. Format each of them, and then join their .data."
         )
 
 

@@ -15,7 +15,7 @@ RISK_FACTOR_RATIOS = (
     "odds ratio of the true status",
     "odds ratio of the test result",
 )
-_MODELS = {"Crude", "STD", "ML", "Liu", "BC", "BEC"}
+MODELS = {"Crude", "STD", "ML", "Liu", "BC", "BEC"}
 _MEASURES: dict[str, Scale] = {
     "sensitivity": "percent",
     "specificity": "percent",
@@ -87,6 +87,8 @@ def accompanies(table: pd.DataFrame, column: str) -> bool:
 def _is_prevalence(table: pd.DataFrame) -> bool:
     if said := marker(table):
         return said in ("prevalence", *RISK_FACTOR_RATIOS)
+    if "p_value" in table and "adjusted" not in table:  # Only comparisons of two things have one.
+        return False
     if witnesses := [name for name in ("tested", "apparent", "width", "note") if name in table]:
         return any(accompanies(table, name) for name in witnesses)
     return _looks_like_prevalence_by(table)
@@ -94,9 +96,9 @@ def _is_prevalence(table: pd.DataFrame) -> bool:
 
 def _looks_like_prevalence_by(table: pd.DataFrame) -> bool:
     """For a table with no marker. Joined tables lose their index's name, or repeat a label."""
-    if "level" not in table.attrs or "p_value" in table or "odds_ratio" in table:
+    if "level" not in table.attrs or "odds_ratio" in table:
         return False
-    is_labelled = None not in table.index.names or set(table.index) <= _MODELS
+    is_labelled = None not in table.index.names or set(table.index) <= MODELS
     return is_labelled and table.index.is_unique
 
 

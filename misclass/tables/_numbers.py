@@ -1,6 +1,7 @@
 """Numbers as a manuscript prints them."""
 
 import math
+import sys
 from dataclasses import dataclass
 from typing import Literal
 
@@ -13,7 +14,7 @@ Scale = Literal["percent", "points", "ratio", "log odds", "plain"]
 
 # A standard error of log odds beyond this comes from separation.
 ABSURD_ERROR = 100
-_ABSURD_RATIO = 1e6
+ABSURD_RATIO = 1e6
 _WIDEST_RATIO = 1000
 _MOST_DECIMALS = 6
 
@@ -22,17 +23,18 @@ _MOST_DECIMALS = 6
 class Printer:
     """Prints no more decimals than a table has, so a rounded 0.12 is not called 12.0%."""
 
-    known_decimals: int = 20
+    known_decimals: int
 
     @classmethod
-    def of(cls, table: pd.DataFrame) -> "Printer":
+    def of(cls, table: pd.DataFrame, if_whole: int = 2) -> "Printer":
+        """``if_whole`` serves where there are only whole numbers, which rounding may have left."""
         values = table.select_dtypes("floating").to_numpy(float, na_value=np.nan)
         values = values[np.abs(values) < 1e9]
         fractions = values[values != values.round()]
-        for decimals in range(1, _MOST_DECIMALS):
-            if len(fractions) and (fractions == fractions.round(decimals)).all():
-                return cls(decimals)
-        return cls()
+        if not len(fractions):
+            return cls(if_whole)
+        exact = (d for d in range(1, _MOST_DECIMALS) if (fractions == fractions.round(d)).all())
+        return cls(next(exact, sys.float_info.dig))
 
     def estimate(self, scale: Scale, value: float, *limits: float) -> str:
         """With its lower and upper limit, if it has them."""
@@ -75,11 +77,17 @@ class Printer:
             return f"{value:.2e}".replace("-", "−")
         return _fixed(value, min(max(_place(value) + 2, 0), self.known_decimals))
 
-    def change(self, percent: float) -> str:
-        if math.isnan(percent):
-            return ""
-        sign = "+" if round(percent, 1) > 0 else ""
-        return f"{sign}{_fixed(percent, 1)}%"
+    def std_error(self, scale: Scale, value: float) -> str:
+        if scale in ("percent", "points"):
+            return self.estimate(scale, value)
+        return NOT_ESTIMABLE if value > ABSURD_ERROR else self.number(value)
+
+
+def change(percent: float) -> str:
+    if math.isnan(percent):
+        return ""
+    sign = "+" if round(percent, 1) > 0 else ""
+    return f"{sign}{_fixed(percent, 1)}%"
 
 
 def count(value: float) -> str:
@@ -98,7 +106,7 @@ def is_estimable(scale: Scale, value: float, *limits: float) -> bool:
             lower = upper = value
         says_nothing = lower < 1 / _WIDEST_RATIO and upper > _WIDEST_RATIO
         # Under separation, a survey design gives narrow limits around an absurd ratio.
-        return not (says_nothing or upper < 1 / _ABSURD_RATIO or lower > _ABSURD_RATIO)
+        return not (says_nothing or upper < 1 / ABSURD_RATIO or lower > ABSURD_RATIO)
     return True
 
 
@@ -136,7 +144,7 @@ def _fixed(value: float, decimals: int) -> str:
 
 def _ratio(value: float, decimals: int) -> str:
     if _WIDEST_RATIO < value < math.inf:
-        return f">{_ABSURD_RATIO:,.0f}" if value > _ABSURD_RATIO else _fixed(value, 0)
+        return f">{ABSURD_RATIO:,.0f}" if value > ABSURD_RATIO else _fixed(value, 0)
     if value > 0 and round(value, decimals) == 0:
         return f"<{10**-decimals:.{decimals}f}"
     return _fixed(value, decimals)

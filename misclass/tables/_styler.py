@@ -12,8 +12,7 @@ from typing import Any
 import pandas as pd
 from pandas.io.formats.style import Styler
 
-from misclass._core.terminal import printable
-from misclass.tables._excel import kept_as_text
+from misclass.tables._excel import kept_as_text, legible
 
 _LATEX = {
     **{char: f"\\{char}" for char in "&%$#_{}"},
@@ -43,13 +42,6 @@ _LATEX = {
 }
 
 
-def _legible(text: Any) -> Any:
-    """With the characters that XML or UTF-8 cannot hold spelt out. Only text is changed."""
-    if not isinstance(text, str):
-        return text
-    return re.sub("[\ud800-\udfff\ufffe\uffff]", lambda c: ascii(c[0])[1:-1], printable(text))
-
-
 def _latex(text: str) -> str:
     # TeX would join neighbouring dashes into a longer one.
     pieces = re.split(r"(?<=[-–])(?=[-–])", unicodedata.normalize("NFC", text))
@@ -68,7 +60,7 @@ class _Escaping:
                 for cell in row:
                     text = str(cell.get("display_value", ""))
                     if not (part == "head" and text == "&nbsp;"):  # An empty corner.
-                        cell["display_value"] = self.escape(_legible(text))
+                        cell["display_value"] = self.escape(legible(text))
         return self.template.render(**context)
 
 
@@ -93,10 +85,9 @@ class TextStyler(Styler):
             opening = {k: options.pop(k) for k in ("engine", "storage_options") if k in options}
             with pd.ExcelWriter(excel_writer, **opening) as writer:
                 return self.to_excel(writer, sheet_name, **options)
-        legible = self._legible_data()
-        source = self
-        if legible.to_csv() != self.data.to_csv():
-            source = Styler(legible).use(self.export())
+        source, data = self, self._legible_data()
+        if data.to_csv() != self.data.to_csv():  # Unlike equals, it compares the axes' names too.
+            source = Styler(data).use(self.export())
         with kept_as_text(excel_writer, sheet_name):
             Styler.to_excel(source, excel_writer, sheet_name=sheet_name, **options)
 
@@ -110,8 +101,8 @@ class TextStyler(Styler):
         return shown.to_string(buf, index=not all(self.hide_index_))
 
     def _legible_data(self) -> pd.DataFrame:
-        data = self.data.map(_legible).rename(index=_legible, columns=_legible)
-        return data.rename_axis(index=_legible, columns=_legible)
+        data = self.data.map(legible).rename(index=legible, columns=legible)
+        return data.rename_axis(index=legible, columns=legible)
 
     def __repr__(self) -> str:
         return self.to_string()
