@@ -53,7 +53,7 @@ class Printer:
         if any(math.isnan(limit) for limit in limits):
             return f"{text} (CI {NOT_ESTIMABLE})"
         # A dash beside a sign is hard to read, and a column should keep to one style.
-        has_signs = scale not in ("percent", "ratio") or not all(end[0].isdigit() for end in ends)
+        has_signs = scale not in ("percent", "ratio") or any(end[0] in "<>−" for end in ends)
         return f"{text} ({(' to ' if has_signs else '–').join(ends)})"
 
     def p_value(self, value: float) -> str:

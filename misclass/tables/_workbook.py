@@ -6,7 +6,7 @@ import os
 import re
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 import pandas as pd
 
@@ -15,7 +15,7 @@ from misclass.tables._excel import keep_text, legible
 from misclass.tables._format import format_table
 
 # A table, or a table and its footnotes.
-Sheet = pd.DataFrame | tuple[pd.DataFrame, Sequence[str]]
+Sheet: TypeAlias = pd.DataFrame | tuple[pd.DataFrame, Sequence[str]]
 
 _LONGEST_NAME = 31
 _WIDEST_COLUMN = 60

@@ -57,7 +57,7 @@ def made(kind, *row):
         ("prevalence", (np.nan, 0, 1), "not estimable"),
         ("ratio vs b", (1.5213, 1.1004, 2.0871), "1.52 (1.10–2.09)"),
         ("ratio vs b", (1.00213, 1.00104, 1.00321), "1.002 (1.001–1.003)"),
-        ("ratio vs b", (np.inf, 2.3456, np.inf), "∞ (2.3 to ∞)"),
+        ("ratio vs b", (np.inf, 2.3456, np.inf), "∞ (2.3–∞)"),
         ("ratio vs b", (1e-9, 0, np.inf), "not estimable"),
         ("ratio vs b", (1e-9, 5e-10, 2e-9), "not estimable"),
         ("difference vs b", (-0.03121, -0.05234, -0.01011), "−3.1 (−5.2 to −1.0)"),
