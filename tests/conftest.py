@@ -14,13 +14,18 @@ REAL_DATA = Path(__file__).parents[2] / "shared" / "data"
 
 
 @pytest.fixture(scope="session")
-def real():
-    def load(name):
+def real_file():
+    def find(name):
         if not (path := REAL_DATA / f"{name}.csv").exists():
             pytest.skip(f"{name}.csv is not available")
-        return pd.read_csv(path)
+        return path
 
-    return load
+    return find
+
+
+@pytest.fixture(scope="session")
+def real(real_file):
+    return lambda name: pd.read_csv(real_file(name))
 
 
 @pytest.fixture(scope="session")

@@ -3,12 +3,13 @@
 import argparse
 import re
 from pathlib import Path
-from typing import Any, NoReturn
+from typing import Any, NoReturn, get_args
 
 from misclass._core.assay import Accuracy
 from misclass._version import __version__
 from misclass.accuracy import Validation
 from misclass.counts._single import METHODS
+from misclass.regression._data.survey_design import LonelyClusters
 
 _COMPARE = """\
   misclass compare survey.csv --outcome result --covariates age sex \\
@@ -18,11 +19,15 @@ _COMPARE = """\
   misclass compare lab.xlsx --outcome titre --cutoff 0.8 --covariates age sex \\
       --missing-values IND age=999 --drop-missing --where "age >= 18" --reference sex=M \\
       --sensitivity 0.964 --specificity 0.974
+  misclass compare survey.csv --outcome result --covariates age sex --by region \\
+      --survey-weight weight --strata stratum --cluster psu \\
+      --sensitivity 0.964 --specificity 0.974 --report report.html --tables tables.xlsx
 """
 _PREVALENCE = """\
   misclass prevalence 50 3330 --sensitivity 103/122 --specificity 399/401
   misclass prevalence 0 200 --sensitivity 1 --specificity 1 --alternative less --json
 """
+_SEVERAL: dict[str, Any] = {"nargs": "+", "default": [], "action": "extend"}
 
 
 class UsageError(Exception):
@@ -71,8 +76,22 @@ def _of_one_column(text: str) -> tuple[str, str]:
     return column, value
 
 
+def _add_design_options(compare: argparse.ArgumentParser) -> None:
+    add = compare.add_argument_group("how people were sampled and tested").add_argument
+    add("--trials", metavar="COLUMN", help="people tested in each row; --outcome counts positives")
+    add("--survey-weight", metavar="COLUMN", help="sampling weights")
+    add("--strata", metavar="COLUMN", help="the design's strata")
+    add("--cluster", metavar="COLUMN", help="its clusters, which may be numbered within strata")
+    add(
+        "--lonely-clusters",
+        choices=get_args(LonelyClusters),
+        default="error",
+        help="for a stratum with one cluster (default: error)",
+    )
+    add("--verified", metavar="COLUMN", help="the true status, empty where it was not checked")
+
+
 def _add_file_options(compare: argparse.ArgumentParser) -> None:
-    several: dict[str, Any] = {"nargs": "+", "default": [], "action": "extend"}
     add = compare.add_argument_group("what the file's values mean").add_argument
     add(
         "--cutoff",
@@ -84,21 +103,21 @@ def _add_file_options(compare: argparse.ArgumentParser) -> None:
         type=_of_any_column,
         metavar="[COLUMN=]VALUE",
         help="further values that mean missing, such as IND or age=999",
-        **several,
+        **_SEVERAL,
     )
     add(
         "--where",
         metavar="CONDITION",
         help='keep the rows that meet each, such as "age >= 18" or "region in North, South"',
-        **several,
+        **_SEVERAL,
     )
-    add("--categorical", metavar="COLUMN", help="numbers that are codes", **several)
+    add("--categorical", metavar="COLUMN", help="numbers that are codes", **_SEVERAL)
     add(
         "--reference",
         type=_of_one_column,
         metavar="COLUMN=LEVEL",
         help="the level that the others are compared with",
-        **several,
+        **_SEVERAL,
     )
     add = compare.add_argument_group("when a file is ambiguous").add_argument
     add("--decimal", choices=(".", ","), metavar="MARK", help="the decimal mark: . or ,")
@@ -144,30 +163,37 @@ def build_parser() -> argparse.ArgumentParser:
         "compare", help=about, description=about.capitalize() + ".", epilog=f"examples:\n{_COMPARE}"
     )
     add = compare.add_argument
-    add("file", type=Path, help="CSV, TSV, Excel, Stata, SPSS or Parquet, with a row per person")
-    add("--outcome", required=True, metavar="COLUMN", help="the test result")
     add(
-        "--covariates",
-        nargs="+",
-        default=[],
-        action="extend",
-        metavar="COLUMN",
-        help="risk factors",
+        "file",
+        type=Path,
+        help="CSV, TSV, Excel, Stata, SPSS or Parquet, with a row per person or group",
     )
+    add("--outcome", required=True, metavar="COLUMN", help="the test result")
+    add("--covariates", metavar="COLUMN", help="risk factors", **_SEVERAL)
     add("--formula", help='instead of them, a right-hand side such as "age * sex", or "1" for none')
+    add("--random-effects", metavar="COLUMN", help="levels to pool, in BC and BEC", **_SEVERAL)
+    add("--by", metavar="COLUMN", help="give the prevalence in each of its levels", **_SEVERAL)
     add("--positive", metavar="LABEL", help="the positive result, if it is not a common label")
     _add_shared(compare)
     add(
         "--models",
         nargs="+",
         metavar="LABEL",
-        help="of STD, ML, Liu, BC, BEC (default: all but ML)",
+        help="of STD, ML, Liu, BC, BEC (default: all but ML, or those that suit the design)",
+    )
+    add(
+        "--preset",
+        choices=("recommended", "published"),
+        default="recommended",
+        help="published follows Estrada Álvarez (default: recommended)",
     )
     add("--population", type=Path, metavar="FILE", help="standardise to this table of covariates")
     add("--population-weights", metavar="COLUMN", help="its column of people, if not plainly named")
     add("--drop-missing", action="store_true", help="drop incomplete rows, and say which")
     add("--seed", type=int, help="makes the Bayesian results repeatable")
     add("--report", type=Path, metavar="FILE", help="also write a self-contained HTML report")
+    add("--tables", type=Path, metavar="FILE", help="also write the finished tables, as .xlsx")
+    _add_design_options(compare)
     _add_file_options(compare)
 
     about = "correct a count of positives"

@@ -16,6 +16,7 @@ SPELLINGS = {
     "BayesLogitExternal": "BC",
     "BayesMisclassLogit": "BEC",
     "estimate_prevalence": "`misclass prevalence`",
+    "direct_prevalence": "--by with --formula 1",
     "0 in coef_ and NaN in summary()": "it has no coefficient",
     "replace it with NaN": "declare it with --missing-values",
     "astype('category')": "--categorical",
@@ -31,12 +32,28 @@ SPELLINGS = {
     "encoding": "--encoding",
     "value_labels=False": "--no-value-labels",
     "population_weights": "--population-weights",
+    "trials": "--trials",
+    "survey_weight": "--survey-weight",
+    "strata": "--strata",
+    "cluster": "--cluster",
+    "lonely_clusters": "--lonely-clusters",
+    "verified": "--verified",
+    "random_effects": "--random-effects",
+    "by": "--by",
+    "keep every row and give the others a survey_weight of 0": "keep every row, and use --where",
+    "pass that column to fit as cluster": "name that column in --cluster too",
+    "pass the population as X": "give --population",
+    "Beta(1, 1)": "counts such as 9/10",
+    "a Validation or a Beta": "a validation study's counts, such as 487/500,",
 }
 # While the population's file is read.
 OF_POPULATION = {name: f"--population-{name}" for name in ("sheet", "decimal", "encoding")}
 
 
 def spellings_for(options: argparse.Namespace) -> dict[str, str]:
-    if options.command == "compare":
-        return {**SPELLINGS, "y": f"Column {options.outcome!r}"}
-    return SPELLINGS
+    if options.command != "compare":
+        return SPELLINGS
+    spellings = {**SPELLINGS, "y": f"Column {options.outcome!r}"}
+    if options.population:  # The table of risk factors describes the sample even so.
+        spellings["pass the population as X"] = "it stands"
+    return spellings

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from misclass._core.assay import Rate
+from misclass._core.notices import collect_warnings
 from misclass._core.terminal import printable
 from misclass.regression import (
     BayesLogitExternal,
@@ -21,7 +22,12 @@ from misclass.regression import (
 
 if TYPE_CHECKING:
     from misclass.comparison._result import Comparison
+    from misclass.regression._estimators.base import Estimator
 
+_WIDTH = 100
+_NOT_ESTIMABLE = "not estimable"
+# An odds ratio, or an interval, beyond these comes from separation.
+_ABSURD_RATIO, _WIDEST_RATIO = 1e6, 1000
 _KINDS = {
     StandardRGLogit: "logistic regression of the test result, corrected afterwards",
     MisclassLogit: "logistic regression with the stated accuracy in its likelihood",
@@ -40,36 +46,83 @@ def as_text(result: Comparison) -> str:
 
 
 def as_html(result: Comparison) -> str:
-    parts = [f"<p>{html.escape(heading(result))}</p>"]
-    for title, table in sections(result):
+    parts = [_paragraph([heading(result), tested_positive(result)])]
+    for title, table, footnotes in _blocks(result):
         parts += [f"<h4>{html.escape(title)}</h4>", table.to_html(border=0)]
-    parts.insert(3, f"<p>{'<br>'.join(map(html.escape, key(result)))}</p>")
+        if footnotes:
+            parts.append(_paragraph(footnotes))
     if items := "".join(f"<li>{html.escape(remark)}</li>" for remark in remarks(result)):
         parts.append(f"<h4>Notes</h4><ul>{items}</ul>")
     return "\n".join(parts)
 
 
+def _paragraph(lines: list[str]) -> str:
+    return f"<p>{'<br>'.join(map(html.escape, lines))}</p>"
+
+
 def tables_as_text(result: Comparison) -> str:
-    parts = [heading(result)]
-    for title, table in sections(result):
+    parts = [_wrapped([heading(result), tested_positive(result)])]
+    for title, table, footnotes in _blocks(result):
         # Names are made printable first, so that the columns still line up.
-        parts.append(f"{title}\n{table.rename(index=lambda n: printable(str(n))).to_string()}")
-    parts.insert(
-        2, "\n".join(textwrap.fill(line, 88, subsequent_indent="  ") for line in key(result))
-    )
+        table = table.rename(index=lambda name: printable(str(name)))
+        parts.append(f"{_wrapped([title])}\n{table.to_string(line_width=_WIDTH)}")
+        if footnotes:
+            parts.append(_wrapped(footnotes))
     return "\n".join(line.rstrip() for line in "\n\n".join(parts).splitlines())
+
+
+def _wrapped(lines: list[str]) -> str:
+    return "\n".join(textwrap.fill(line, _WIDTH, subsequent_indent="  ") for line in lines)
+
+
+def _blocks(result: Comparison) -> list[tuple[str, pd.DataFrame, list[str]]]:
+    """Each table of text, with its title and the lines below it."""
+    prevalence, *of_coefficients = sections(result)
+    blocks = [(*prevalence, [*key(result), advice(result)])]
+    if result.subgroups is not None:
+        title = f"Prevalence in subgroups, {_with_intervals(result)}"
+        blocks.append((title, _subgroups(result.subgroups), subgroup_key(result)))
+    return blocks + [(*titled, []) for titled in (*_odds_ratios(result), *of_coefficients)]
 
 
 def heading(result: Comparison) -> str:
     return (
         f"{result.data.people:,.0f} people, {100 * result.data.apparent:.3g}% positive "
-        f"(result {result.data.classes[1]!r}); "
+        f"{'when weighted ' if is_weighted(result) else ''}(result {result.data.classes[1]!r}); "
         f"sensitivity {Rate(result.sensitivity)}, specificity {Rate(result.specificity)}"
     )
 
 
+def is_weighted(result: Comparison) -> bool:
+    """Whether survey weights changed the share who tested positive."""
+    return not np.isclose(result.data.apparent * result.data.people, result.data.positives)
+
+
+def tested_positive(result: Comparison) -> str:
+    data = result.data
+    lower, upper = data.apparent_limits(level=result.level)
+    return (
+        f"Tested positive: {data.positives:,.0f} of {data.people:,.0f}, "
+        f"{'a weighted' if is_weighted(result) else 'a'} share of {data.apparent:#.4g} "
+        f"({100 * result.level:g}% interval {lower:#.4g} to {upper:#.4g})"
+    )
+
+
+def advice(result: Comparison) -> str:
+    """Which row to report."""
+    prevalence, ratios = result.recommended, result.recommended_for_ratios
+    sentence = f"Report the prevalence of {prevalence}"
+    if ratios is not None and result.models[ratios].data_.covariates:
+        sentence += f", and the odds ratios of {ratios}"
+        if ratios in of_the_test_result(result):
+            sentence += " as those of the test result"
+    if any(note.label in (prevalence, ratios) for note in result.notes if note.label):
+        sentence += ", after reading the warnings"
+    return f"{sentence}."
+
+
 def sections(result: Comparison) -> list[tuple[str, pd.DataFrame]]:
-    """Titled tables of text."""
+    """The prevalences, the coefficients and their precision, as titled tables of text."""
     titled = [
         _prevalences(result),
         _coefficients(result),
@@ -112,7 +165,11 @@ def _prevalences(result: Comparison) -> tuple[str, pd.DataFrame]:
     shown = table.drop(columns="note").map(_number, spec="#.4g")
     for name in ("change_vs_crude", "change_vs_std"):
         shown[name] = table[name].map(_change)
-    shown["note"] = [_short_note(result, label) for label in shown.index]
+    shown["note"] = [short_note(result, label) for label in shown.index]
+    return prevalence_title(result), shown
+
+
+def prevalence_title(result: Comparison) -> str:
     published, standardised = result.preset == "published", result.population_size is not None
     if published:
         target = "at the mean covariates"
@@ -120,11 +177,95 @@ def _prevalences(result: Comparison) -> tuple[str, pd.DataFrame]:
         target = "in the given population" if standardised else "in the population"
     if standardised:
         target += " (Crude: in the sample)"
-    return f"Prevalence {target}, with {100 * result.level:g}% intervals", shown
+    return f"Prevalence {target}, {_with_intervals(result)}"
 
 
-def _short_note(result: Comparison, label: str) -> str:
+def _with_intervals(result: Comparison) -> str:
+    return f"with {100 * result.level:g}% intervals"
+
+
+def short_note(result: Comparison, label: str) -> str:
     return "; ".join(dict.fromkeys(note.short for note in result.notes if note.label == label))
+
+
+def _subgroups(table: pd.DataFrame) -> pd.DataFrame:
+    counts = table[["tested", "positives"]].map(_number, spec=",.0f")
+    shares = table[["apparent", "estimate", "lower", "upper"]].map(_number, spec=".4f")
+    shown = pd.concat([counts, shares, table["model"]], axis=1).rename_axis(columns=None)
+    return shown.rename(index=level_as_text, level="level").rename_axis([None, None])
+
+
+def level_as_text(level: object) -> str:
+    return str(level).removesuffix(".0") if isinstance(level, float) else str(level)
+
+
+def subgroup_key(result: Comparison) -> list[str]:
+    """What each model in the table of subgroups means there."""
+    if result.subgroups is None:
+        return []
+    standardised = result.population_size is not None
+    lines = []
+    for label in result.subgroups["model"].unique():
+        if label == "Crude":
+            meaning = "the subgroup's own share of positives, corrected with no model"
+            meaning += ", and not standardised" if standardised else ""
+        else:
+            meaning = "the model's prevalence, averaged over the subgroup"
+            meaning += " in the given population" if standardised else ""
+        lines.append(f"{label}: {meaning}.")
+    return lines
+
+
+def summary_of(model: Estimator, level: float) -> pd.DataFrame:
+    with collect_warnings():  # They are among the notes already.
+        return model.summary(level=level)
+
+
+def odds_ratios(result: Comparison) -> dict[str, pd.DataFrame]:
+    """By model, without the intercept. Only likelihood fits have a ``p_value``."""
+    names = {"odds_ratio": "estimate", "odds_ratio_lower": "lower", "odds_ratio_upper": "upper"}
+    return {
+        label: summary_of(model, result.level)
+        .drop("Intercept")
+        .filter([*names, "p_value"])
+        .rename(columns=names)
+        for label, model in result.models.items()
+    }
+
+
+def _odds_ratios(result: Comparison) -> list[tuple[str, pd.DataFrame]]:
+    """A table of those that describe the true status, and one of the others."""
+    columns: dict[str, dict[str, pd.Series]] = {"true status": {}, "test result": {}}
+    for label, table in odds_ratios(result).items():
+        if table.empty:
+            continue
+        shown = columns[result.models[label].odds_ratios_describe]
+        shown[label] = table[["estimate", "lower", "upper"]].apply(_ratio, axis=1)
+        if "p_value" in table:
+            estimable = shown[label] != _NOT_ESTIMABLE
+            shown[f"p_{label}"] = table["p_value"].where(estimable).map(_p_value)
+    return [
+        (
+            f"Odds ratios of the {outcome}, {_with_intervals(result)}",
+            pd.concat(shown, axis=1).fillna("–"),
+        )
+        for outcome, shown in columns.items()
+        if shown
+    ]
+
+
+def _ratio(row: pd.Series) -> str:
+    says_nothing = row["lower"] < 1 / _WIDEST_RATIO and row["upper"] > _WIDEST_RATIO
+    if says_nothing or not (row["upper"] > 1 / _ABSURD_RATIO and row["lower"] < _ABSURD_RATIO):
+        return _NOT_ESTIMABLE
+    # A ratio per unit of a large measurement differs from 1 only in later digits.
+    spec = "#.5g" if (np.abs(row - 1) < 0.05).all() else "#.3g"
+    estimate, lower, upper = (_number(value, spec).removesuffix(".") for value in row)
+    return f"{estimate} ({lower} to {upper})"
+
+
+def _p_value(value: float) -> str:
+    return "<0.001" if value < 0.001 else _number(value, "#.3g" if value < 0.1 else ".3f")
 
 
 def _coefficients(result: Comparison) -> tuple[str, pd.DataFrame]:

@@ -1,7 +1,7 @@
 """From a grid to columns that know their labels, missing values and decimal mark."""
 
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -10,6 +10,7 @@ import numpy as np
 from misclass._core.messages import counted, listing, spell, suggestion
 from misclass._core.notices import warn
 from misclass.exceptions import MisclassWarning
+from misclass.files._advice import as_missing
 from misclass.files._column import Column
 from misclass.files._grid import FileOptions, Grid, folded
 from misclass.files._numbers import MISSING, as_label, normalise, typed_number
@@ -20,13 +21,18 @@ MissingValues = Mapping[str | None, Sequence[Any]]
 _MOST_CODES = 12
 
 
-def columns_of(grid: Grid, options: FileOptions, missing: MissingValues) -> dict[str, Column]:
+def columns_of(
+    grid: Grid, options: FileOptions, missing: MissingValues, uncoded: Collection[str] = ()
+) -> dict[str, Column]:
     if len(grid.cells) == 0:
         raise ValueError("has a header but no rows.")
     columns = {name: _column(grid, name, options.value_labels) for name in grid.cells}
     marked = _with_marks(columns, grid, options.decimal)
     if not missing:
         return marked
+    for name, column in marked.items():
+        if folded(name) in map(folded, uncoded):
+            _refuse_shared_codes(column, missing)
     declared = _with_missing(marked, missing)
     # Without its codes, a column may turn out to hold numbers, or to have another mark.
     return _with_marks(declared, grid, options.decimal)
@@ -81,6 +87,20 @@ def _with_missing(columns: dict[str, Column], missing: MissingValues) -> dict[st
         for name, column in columns.items():
             _warn_if_ordinary(value, column, result[name])
     return result
+
+
+def _refuse_shared_codes(column: Column, missing: MissingValues) -> None:
+    """A code for unknown sex, such as 9, is also a count of people and the number of a cluster."""
+    own = [
+        v for key, values in missing.items() if folded(key) == folded(column.name) for v in values
+    ]
+    for value in missing.get(None, ()):
+        if typed_number(value) >= 0 and value not in own and (found := column.matches(value)).any():
+            raise ValueError(
+                f"has {column.first(found)} of column {column.name!r}, where it may be a true "
+                f"value. Name each column in which it means missing, as in "
+                f"{as_missing('COLUMN', [value])}."
+            )
 
 
 def _report_unmatched(value: Any, column: str | None) -> None:

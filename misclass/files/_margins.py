@@ -52,19 +52,23 @@ def without_margins(
     return cells
 
 
-def _says_total(row: list[str]) -> bool:
-    return bool(_TOTAL.fullmatch(next((cell for cell in row if cell), "").casefold()))
+def says_total(text: str) -> bool:
+    return bool(_TOTAL.fullmatch(text.casefold()))
+
+
+def _starts_with_total(row: list[str]) -> bool:
+    return says_total(next((cell for cell in row if cell), ""))
 
 
 def _is_totals(row: list[str], cells: pd.DataFrame, position: int) -> bool:
     """The word is not enough, since "Total" can also be a level, as of a gastrectomy."""
-    if not _says_total(row):
+    if not _starts_with_total(row):
         return False
     is_odd = False
     for name in cells:
         column = Column.of(name, cells[name])
         entry = column.codes[position]
-        if _says_total([str(column.entries[entry])]) and column.counts[entry] > 1:
+        if says_total(str(column.entries[entry])) and column.counts[entry] > 1:
             return False
         if not column.present[entry]:
             is_odd = True
@@ -91,7 +95,7 @@ def _is_footnote(number: int, rows: dict[int, list[str]], numbers: pd.Index, wid
     if not is_prose or after_gap:
         return is_prose
     return above in rows and (
-        _says_total(rows[above])
+        _starts_with_total(rows[above])
         or (len(numbers) > 2 and _is_footnote(above, rows, numbers[:-1], width))
     )
 

@@ -1,6 +1,6 @@
 """A population table, from a file as a statistics office saves it."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import replace
 from pathlib import Path
 
@@ -33,10 +33,13 @@ def read_population(
     weights: str | None,
     where: Sequence[Condition],
     options: FileOptions,
+    optional: Collection[str] = (),
 ) -> tuple[pd.DataFrame, pd.Series]:
-    """The covariates of each cell, spelt as in the survey, and its people."""
-    covariates = list(X.columns)
-    taken = {folded(name) for name in covariates}
+    """The covariates of each cell, spelt as in the survey, and its people.
+
+    The file may lack the ``optional`` columns of ``X``.
+    """
+    taken = {folded(name) for name in X}
 
     def choose(header: list[str]) -> list[str]:
         others = [name for name in header if name.casefold() not in taken]
@@ -47,17 +50,18 @@ def read_population(
                 f"{spell('population_weights')}. Beside the covariates it has "
                 f"{listing(others, 12) or 'none'}."
             )
-        return [*covariates, weights or counts[0]]
+        named = {folded(name) for name in header}
+        return [*(n for n in X if n not in optional or folded(n) in named), weights or counts[0]]
 
-    wanted = Wanted(covariates, choose, as_text=X.select_dtypes("category").columns)
+    wanted = Wanted(list(X), choose, as_text=X.select_dtypes("category").columns)
     with naming(path), collect_warnings() as notices:
         grid = read_grid(path, wanted, options)
         columns = columns_of(grid, options, {})
-        *_, count = columns
+        *covariates, count = columns
         people = _people(columns[count])
         rows = np.ones(len(people), dtype=bool)
         # The models know nothing of the values that the filter took out of the survey.
-        if conditions := [c for c in where if folded(c.column) in taken]:
+        if conditions := [c for c in where if folded(c.column) in map(folded, covariates)]:
             rows = select_rows(columns, conditions, strict=False)
             if not rows.all():
                 warn(

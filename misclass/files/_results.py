@@ -7,7 +7,9 @@ import numpy as np
 
 from misclass._core.labels import beyond_two_results, label_key, meaning
 from misclass._core.messages import spell
+from misclass._core.notices import warn
 from misclass._core.ordering import is_bound
+from misclass.exceptions import MisclassWarning
 from misclass.files._codes import declaring
 from misclass.files._column import Column
 from misclass.files._covariates import read_levels, read_numbers
@@ -20,7 +22,28 @@ _MOST_CODES = 6
 
 def read_results(column: Column, pos_label: Any, *, as_levels: bool) -> Any:
     _refuse_measurements(column)
+    drop = spell("missing='drop'")
+    _refuse_third_result(column, pos_label, f" and {drop}")
+    return _two_labels(column, as_levels=as_levels)
+
+
+def read_verified(column: Column, pos_label: Any) -> Any:
+    """The true status, missing where nobody checked it."""
+    if not column.filled:
+        raise ValueError(
+            f"has nobody's true status in column {column.name!r}. Leave out {spell('verified')}."
+        )
     _refuse_third_result(column, pos_label)
+    if column.filled == len(column.codes):
+        warn(
+            f"Column {column.name!r} has no empty cell, so it is read as everyone's true status. "
+            f"{spell('verified')} needs the gold standard's result, not a mark of who had one.",
+            MisclassWarning,
+        )
+    return _two_labels(column, as_levels=False)
+
+
+def _two_labels(column: Column, *, as_levels: bool) -> Any:
     words = column.entries[column.present & ~column.readable]
     if as_levels or not column.is_numeric or any(map(_is_result, words)):
         return read_levels(column, quietly=True)
@@ -54,7 +77,7 @@ def _refuse_measurements(column: Column) -> None:
         )
 
 
-def _refuse_third_result(column: Column, pos_label: Any) -> None:
+def _refuse_third_result(column: Column, pos_label: Any, further_option: str = "") -> None:
     positions = np.flatnonzero(column.present)
     numbers = column.readings[column.mark or "."]
     labels = [column.entries[i] if np.isnan(numbers[i]) else numbers[i] for i in positions]
@@ -72,8 +95,9 @@ def _refuse_third_result(column: Column, pos_label: Any) -> None:
     if (third & respelt).any():
         third, remedy = third & respelt, "Spell each result in one way."
     else:
-        drop = spell("missing='drop'")
-        remedy = f"Correct it; or, if it is no result, add {declaring(column, third)} and {drop}."
+        remedy = (
+            f"Correct it; or, if it is no result, add {declaring(column, third)}{further_option}."
+        )
     raise ValueError(
         f"has {column.first(third)} of column {column.name!r}, which should have one label for "
         f"positive and one for negative. It has {column.listed(column.present)}. {remedy}"

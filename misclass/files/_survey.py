@@ -1,7 +1,7 @@
 """A survey, from a file as people save it."""
 
 import os
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, Literal
@@ -119,14 +119,24 @@ class SurveyFile:
     # The columns that were asked for, without those that only the filter needs.
     names: Sequence[str]
     included: Mask
+    header: list[str]
 
     @classmethod
     def open(
-        cls, path: Path, wanted: Wanted, request: Request, options: FileOptions
+        cls,
+        path: Path,
+        wanted: Wanted,
+        request: Request,
+        options: FileOptions,
+        *,
+        uncoded: Collection[str] = (),
     ) -> "SurveyFile":
+        """In ``uncoded`` columns, such as counts, another column's code may be a true value."""
         names: list[str] = []
+        headers: list[list[str]] = []
 
         def choose(header: list[str]) -> list[str]:
+            headers.append(header)
             names.extend(dict.fromkeys(wanted.choose(header)))
             # Two columns of a file may differ only in case.
             others = [
@@ -142,14 +152,23 @@ class SurveyFile:
             grid = read_grid(path, Wanted(hints, choose, request.outcome, as_text), options)
             declared = {name: () for name in names if folded(name) in map(folded, as_text)}
             grid = replace(grid, factors={**declared, **grid.factors})
-            columns = columns_of(grid, options, request.missing_values)
+            columns = columns_of(grid, options, request.missing_values, uncoded)
             included = np.ones(len(grid.cells), dtype=bool)
             if request.where:
                 included = select_rows(columns, request.where)
-        return cls(path, request, columns, names, included)
+        return cls(path, request, columns, names, included, headers[-1])
 
-    def table(self, *, coded: Collection[str | None] = (), pos_label: Any = None) -> pd.DataFrame:
-        """The included rows, with NaN where a cell is missing. ``coded`` columns are levels too."""
+    def table(
+        self,
+        *,
+        coded: Collection[str | None] = (),
+        pos_label: Any = None,
+        readers: Mapping[str, Callable[[Column], Any]] | None = None,
+    ) -> pd.DataFrame:
+        """The included rows, with NaN where a cell is missing.
+
+        ``coded`` columns are levels too, and ``readers`` has those that are read in their own way.
+        """
         with naming(self.path):
             categorical = {
                 column_named(n, self.names, "categorical") for n in self.request.categorical
@@ -166,7 +185,9 @@ class SurveyFile:
             table = {}
             for name in self.names:
                 column = self.columns[name].only(self.included)
-                if name == self.request.outcome and self.request.cutoff is not None:
+                if readers and name in readers:
+                    table[name] = readers[name](column)
+                elif name == self.request.outcome and self.request.cutoff is not None:
                     table[name] = self.request.cutoff.classify(column)
                 elif name == self.request.outcome:
                     table[name] = read_results(column, pos_label, as_levels=name in categorical)

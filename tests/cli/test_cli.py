@@ -282,7 +282,9 @@ def test_prevalence(capsys):
 def test_the_installed_command_runs_the_manuals_examples(tmp_path):
     ROWS.to_csv(tmp_path / "survey.csv", index=False)
     program = Path(sys.executable).with_name("misclass")
-    text = "\n".join(page.read_text(encoding="utf-8") for page in PAGES).replace("\\\n", "")
+    # The walk-through makes its own file, and has its own test.
+    pages = [page for page in PAGES if page.name != "walkthrough.md"]
+    text = "\n".join(page.read_text(encoding="utf-8") for page in pages).replace("\\\n", "")
     commands = dict.fromkeys(
         re.findall(r"^misclass ((?:compare|prevalence) .*)", text, re.MULTILINE)
     )
@@ -305,7 +307,8 @@ def test_flags_are_a_promise():
         "compare": shared + "--outcome --covariates --formula --positive --models --population "
         "--population-weights --drop-missing --seed --report --categorical --decimal "
         "--encoding --sheet --no-value-labels --cutoff --missing-values --where --reference "
-        "--population-sheet --population-decimal --population-encoding",
+        "--population-sheet --population-decimal --population-encoding --trials --survey-weight "
+        "--strata --cluster --lonely-clusters --verified --random-effects --preset --by --tables",
         "prevalence": shared + "--method --alternative",
     }
     for name, flags in promised.items():

@@ -41,9 +41,33 @@ def test_prints_in_a_terminal_and_a_notebook(result):
     assert max(map(len, str(result).splitlines())) <= 100
     assert "Liu: The data barely identify" in str(result)
     page = result._repr_html_()
-    assert page.count("<table") == 3
+    assert page.count("<table") == 5
     assert "&lt;age&gt;" in page
     assert "<age>" not in page
+
+
+def test_the_text_gives_odds_ratios_and_says_what_to_report(result):
+    text = str(result)
+    assert "Report the prevalence of BEC, and the odds ratios of BEC." in text
+    true_status, test_result = (
+        text.split(f"Odds ratios of the {outcome}")[1].split("\n\n")[0].splitlines()
+        for outcome in ("true status", "test result")
+    )
+    assert true_status[1].split() == ["Liu", "p_Liu", "BEC"]
+    assert test_result[1].split() == ["STD", "p_STD", "BC"]
+    ratio = result.models["BEC"].summary().iloc[-1]
+    assert "{:#.3g} ({:#.3g} to {:#.3g})".format(*ratio.filter(like="odds")) in true_status[-1]
+
+
+def test_the_text_gives_subgroups_and_hides_a_ratio_under_separation():
+    X, y, _ = survey(400)
+    X["site"] = np.where((y == 0) & (X.index < 40), "<b>", "a")
+    result = compare(X, y, **ACCURACY, models=["STD"], by="sex")
+    women = next(line for line in str(result).splitlines() if line.startswith("sex F"))
+    assert women.split()[2:4] == [str((X["sex"] == "F").sum()), str(y[X["sex"] == "F"].sum())]
+    assert "not estimable" in str(result)
+    assert "Prevalence in subgroups" in result._repr_html_()
+    assert "<b>" not in result._repr_html_()
 
 
 def test_a_model_that_fails_gets_a_note_and_the_others_report():

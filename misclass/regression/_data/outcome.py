@@ -68,7 +68,7 @@ def _cells(labels: Labels, positive: NDArray[np.bool_], verified: pd.Series | No
         return np.array(results, dtype=np.float64)
     checked = verified.notna().to_numpy()
     case = np.zeros(len(positive), dtype=bool)
-    case[checked] = labels.is_positive("verified", verified[checked])
+    case[checked] = labels.is_positive(spell("verified"), verified[checked])
     statuses = (~checked, checked & ~case, case)
     return np.array([status & result for status in statuses for result in results], np.float64)
 

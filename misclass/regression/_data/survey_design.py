@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from misclass._core.arrays import Floats, Integers
-from misclass._core.messages import listing, setting
+from misclass._core.messages import listing, setting, spell
 from misclass._core.rows import refuse_missing, rows_where
 
 LonelyClusters = Literal["error", "certainty", "center"]
@@ -110,7 +110,8 @@ def _check_lonely(
     lonely: Floats, names: pd.Index | None, clustered: bool, treatment: LonelyClusters
 ) -> None:
     what = "cluster" if clustered else "person"
-    subgroup = "To analyse a subgroup, keep every row and give the others a survey_weight of 0."
+    remedy = spell("keep every row and give the others a survey_weight of 0")
+    subgroup = f"To analyse a subgroup, {remedy}."
     if lonely.all() and (names is None or len(names) == 1):
         raise ValueError(
             f"The sample has only one {what}, so its variance cannot be estimated. {subgroup}"
@@ -118,7 +119,8 @@ def _check_lonely(
     if lonely.all():
         raise ValueError(
             f"Every stratum has only one {what}, so no variance can be estimated within strata. "
-            "Check that strata and cluster are different columns, or leave out strata."
+            f"Check that {spell('strata')} and {spell('cluster')} are different columns, or leave "
+            f"out {spell('strata')}."
         )
     if lonely.any() and treatment == "error":
         assert names is not None

@@ -84,8 +84,8 @@ def refuse_impossible_verification(sample: Sample, assay: Assay) -> None:
     ):
         if sample.has_verified and rate.known and rate.value == 1 and sample.counts[cell].any():
             raise ValueError(
-                f"verified shows {error}, which {name}=1 rules out. Pass a lower {name}, or "
-                "Beta(1, 1) to learn it from the verified rows."
+                f"{spell('verified')} shows {error}, which {name}=1 rules out. Pass a lower "
+                f"{name}, or {spell('Beta(1, 1)')} to learn it from the verified rows."
             )
 
 
@@ -113,7 +113,7 @@ def _warn_if_verification_conflicts(
     if statistic > special.chdtri(1, SURPRISE):
         warn(
             f"The verified rows contradict the stated {name} of {value:g}: they point to about "
-            f"{np.clip(value - shift, 0, 1):.3g}. Pass a Validation or a Beta so that the model "
-            "can learn it.",
+            f"{np.clip(value - shift, 0, 1):.3g}. Pass {spell('a Validation or a Beta')} so that "
+            "the model can learn it.",
             AccuracyConflictWarning,
         )

@@ -201,9 +201,9 @@ class Posterior:
             if found and (np.diag(found[0] - of_people) > 0.2 * variance).any():
                 warn(
                     f"This interval describes only the levels of {name!r} that were fitted. If "
-                    "they are a sample of many, as villages are, it is too narrow: pass that "
-                    f"column to fit as {spell('cluster')}. If they are all there are, pass the "
-                    "population as X.",
+                    "they are a sample of many, as villages are, it is too narrow: "
+                    f"{spell('pass that column to fit as cluster')}. If they are all there are, "
+                    f"{spell('pass the population as X')}.",
                     MisclassWarning,
                 )
         return of_people, np.inf

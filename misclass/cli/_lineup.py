@@ -1,0 +1,98 @@
+"""Which models the flags allow, and the formula that each is given."""
+
+import argparse
+from collections.abc import Iterator
+
+import pandas as pd
+
+from misclass._core.messages import listing, spell
+from misclass.cli._arguments import UsageError
+from misclass.cli._roles import DESIGN, Roles
+from misclass.comparison import Comparison, Note
+from misclass.exceptions import MisclassWarning
+from misclass.files._grid import folded
+from misclass.regression._data.formula import parse
+from misclass.regression._estimators.base import Estimator
+from misclass.regression._estimators.lineup import line_up
+
+_LABELS = ("STD", "ML", "Liu", "BC", "BEC")
+_BAYESIAN = ("BC", "BEC")
+_WITH_VERIFIED = ("ML", "BEC")
+
+
+def choose_models(options: argparse.Namespace) -> list[str] | None:
+    """The labels of the models that can honour the flags; None leaves the choice to compare."""
+    able = [label for label in _LABELS if _refusal(label, options) is None]
+    if options.models:
+        for label in options.models:
+            if refusal := _refusal(label, options):
+                raise UsageError(f"{label} {refusal}. Choose --models among {', '.join(able)}.")
+        return options.models
+    if options.random_effects:
+        if refusal := _refusal("BEC", options):
+            raise UsageError(
+                f"--random-effects needs a Bayesian model, which {refusal}. Make those columns "
+                "covariates instead; or leave out the design, and standardise with --population."
+            )
+        return [label for label in able if label in _BAYESIAN]
+    if _has_design(options) or options.verified is not None:
+        return [label for label in able if label != "Liu"]
+    return None
+
+
+def keeps_every_row(options: argparse.Namespace) -> bool:
+    """Whether rows that are left out stay in a survey design, at weight zero."""
+    # To a Bayesian model, --cluster only says that the levels of a random effect are a sample.
+    is_bayesian = any(label in _BAYESIAN for label in choose_models(options) or ())
+    return _has_design(options) and not is_bayesian
+
+
+def _has_design(options: argparse.Namespace) -> bool:
+    return any(getattr(options, name) is not None for name in DESIGN)
+
+
+def _refusal(label: str, options: argparse.Namespace) -> str | None:
+    if options.verified is not None and label in _LABELS and label not in _WITH_VERIFIED:
+        return "cannot use --verified"
+    if label not in _BAYESIAN:
+        return None
+    for name in ("survey_weight", "strata"):
+        if getattr(options, name) is not None:
+            return f"cannot use {spell(name)}"
+    groups = [folded(name) for name in options.random_effects]
+    if options.cluster is not None and folded(options.cluster) not in groups:
+        return "takes --cluster only if that column is in --random-effects too"
+    return None
+
+
+def estimators_for(
+    options: argparse.Namespace, roles: Roles, population: pd.DataFrame | None
+) -> dict[str, Estimator]:
+    """Without a formula every column is a covariate, so one is written where some must not be."""
+    accuracy = options.sensitivity, options.specificity
+    estimators = line_up(choose_models(options), options.preset, *accuracy, {})
+    if options.formula is not None:
+        if parse(options.formula, [*roles.covariates, *roles.outside_model])[1] != roles.covariates:
+            raise UsageError("the '.' in --formula would take in --by too. Write out its terms.")
+        return estimators
+    # A likelihood model cannot average over a column that the population lacks.
+    as_fixed = [name for name in roles.random_effects if population is None or name in population]
+    if roles.outside_model or as_fixed != roles.random_effects:
+        for label, estimator in estimators.items():
+            names = roles.covariates if label in _BAYESIAN else [*roles.covariates, *as_fixed]
+            estimator.formula = " + ".join(f"`{name}`" for name in names) or "1"
+    return estimators
+
+
+def notes_on_random_effects(result: Comparison, roles: Roles) -> Iterator[Note]:
+    """What became of them in the models that have none."""
+    for label, model in result.models.items():
+        lost = [name for name in roles.random_effects if name not in model.data_.random_effects]
+        fixed = [name for name in lost if name in model.data_.covariates]
+        left_out = [name for name in lost if name not in fixed]
+        for names, fate in ((fixed, "taken as fixed"), (left_out, "left out")):
+            if names:
+                message = (
+                    f"A likelihood model has no random effects, so {listing(names)} is {fate}."
+                )
+                yield Note(label, MisclassWarning, message)

@@ -1,0 +1,50 @@
+"""The files that the command writes."""
+
+import argparse
+import os
+from contextlib import ExitStack
+from pathlib import Path
+
+from misclass.cli._arguments import UsageError
+from misclass.comparison import Comparison
+from misclass.tables._destination import check_destination, replacing
+from misclass.tables._workbook import Sheet, check_workbook, write_workbook
+
+
+def check_outputs(options: argparse.Namespace) -> None:
+    """Before the fit, which may be long."""
+    taken = [(path, "your data") for path in (options.file, options.population) if path]
+    for flag, path in (("--report", options.report), ("--tables", options.tables)):
+        if path is None:
+            continue
+        for other, name in taken:
+            if _is_same(path.expanduser(), other):
+                raise UsageError(f"{flag} {path} would overwrite {name}. Give another name.")
+        try:
+            target = check_workbook(path) if flag == "--tables" else _check_report(path)
+        except ValueError as error:
+            raise ValueError(f"{flag}: {error}") from None
+        if not os.access(target.parent, os.W_OK):
+            raise ValueError(f"{flag}: {target.parent} cannot be written to. Give another folder.")
+        taken.append((target, f"the file of {flag}"))
+
+
+def write_outputs(
+    options: argparse.Namespace, result: Comparison, sheets: dict[str, Sheet] | None
+) -> None:
+    """Neither replaces an existing file until both are complete."""
+    with ExitStack() as drafts:
+        if options.report:
+            result.to_html(drafts.enter_context(replacing(_check_report(options.report))))
+        if sheets is not None:
+            write_workbook(options.tables, sheets)
+
+
+def _check_report(path: Path) -> Path:
+    return check_destination(path, "report", "report.html")
+
+
+def _is_same(path: Path, other: Path) -> bool:
+    if path.exists() and other.exists():
+        return path.samefile(other)
+    return path.resolve() == other.resolve()

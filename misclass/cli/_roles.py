@@ -1,0 +1,123 @@
+"""Which column of the file plays which part."""
+
+import argparse
+import re
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Self
+
+from misclass._core.messages import spell
+from misclass.files._grid import folded
+from misclass.regression._data.formula import coded_column, parse
+
+DESIGN = ("survey_weight", "strata", "cluster")
+PER_ROW = ("trials", *DESIGN, "verified")
+
+
+@dataclass(frozen=True)
+class Roles:
+    """A column that two flags name has one spelling here, whatever their letter case."""
+
+    outcome: str
+    covariates: list[str]
+    random_effects: list[str]
+    by: list[str]
+    # The column of each per-row argument of ``compare`` that was given.
+    per_row: dict[str, str]
+
+    @classmethod
+    def of(cls, options: argparse.Namespace, header: list[str]) -> Self:
+        in_header = {folded(name): name for name in header}
+        spellings: dict[str, str] = {}
+
+        def spelt(names: Iterable[str]) -> list[str]:
+            # Two columns of a file may differ only in case.
+            columns = {n: n if n in header else in_header.get(folded(n), n) for n in names}
+            return list(dict.fromkeys(spellings.setdefault(c, n) for n, c in columns.items()))
+
+        [outcome], covariates = spelt([options.outcome]), spelt(_covariates(options, header))
+        groups = spelt(options.random_effects)
+        if options.formula is None:
+            covariates = [name for name in covariates if name not in groups]
+        per_row = {argument: spelt([name])[0] for argument, name in _per_row(options).items()}
+        return cls(outcome, covariates, groups, spelt(options.by), per_row)
+
+    @property
+    def modelled(self) -> list[str]:
+        return [*self.covariates, *self.random_effects]
+
+    @property
+    def outside_model(self) -> list[str]:
+        """The columns that only give subgroups."""
+        return [name for name in self.by if name not in self.modelled]
+
+    @property
+    def units(self) -> list[str]:
+        """The columns of strata and clusters."""
+        return [self.per_row[name] for name in ("strata", "cluster") if name in self.per_row]
+
+    @property
+    def columns(self) -> list[str]:
+        return list(dict.fromkeys([self.outcome, *self.modelled, *self.by, *self.per_row.values()]))
+
+    def refuse_clashes(self) -> None:
+        """Only a label, such as a stratum, can play two parts."""
+        flags = {
+            "--outcome": [self.outcome],
+            **{spell(argument): [name] for argument, name in self.per_row.items()},
+            "the covariates": self.covariates,
+            "--random-effects": self.random_effects,
+            "--by": self.by,
+        }
+        for flag in ("--outcome", "--trials", "--verified", "--survey-weight"):
+            for other, names in flags.items():
+                if other != flag and flag in flags and flags[flag][0] in names:
+                    raise ValueError(
+                        f"{flag} names the column {flags[flag][0]!r}, so it cannot also be in "
+                        f"{other}. Take it out of one of them."
+                    )
+        for name in set(self.covariates).intersection(self.random_effects):
+            raise ValueError(f"{name!r} is in both --formula and --random-effects. Keep it in one.")
+
+
+def named_columns(options: argparse.Namespace) -> list[str]:
+    """What the flags call columns, before the header is known."""
+    in_model = [*options.covariates, *_words(options.formula or ""), *options.random_effects]
+    return [options.outcome, *in_model, *options.by, *_per_row(options).values()]
+
+
+def label_columns(options: argparse.Namespace) -> list[str]:
+    """Those whose values are names, so that "007" must not become 7."""
+    coded = _words(" ".join(re.findall(r"\bC\(([^,)]*)", options.formula or "")))
+    return [*coded, *options.random_effects, *filter(None, [options.strata, options.cluster])]
+
+
+def coded_columns(formula: str | None, covariates: list[str]) -> set[str | None]:
+    """The columns that the formula wraps in C()."""
+    if formula is None:
+        return set()
+    terms = parse(formula, covariates)[0]
+    return {coded_column(factor.expr) for term in terms for factor in term.factors}
+
+
+def _per_row(options: argparse.Namespace) -> dict[str, str]:
+    return {name: getattr(options, name) for name in PER_ROW if getattr(options, name) is not None}
+
+
+def _covariates(options: argparse.Namespace, header: list[str]) -> list[str]:
+    if options.formula is None:
+        return options.covariates
+    if options.covariates:
+        return parse(options.formula, options.covariates)[1]
+    # The formula's own spelling of a name stands in for the header's.
+    words = _words(options.formula)
+    spelt = {word.casefold(): word for word in words if word not in header}
+    # A "." stands for the columns that play no other part.
+    others = {folded(name) for name in (*_per_row(options).values(), *options.random_effects)}
+    taken = others.difference(map(folded, words)) | {folded(options.outcome)}
+    available = [spelt.get(name.casefold(), name) for name in header if folded(name) not in taken]
+    return parse(options.formula, available)[1]
+
+
+def _words(formula: str) -> list[str]:
+    return [quoted or bare for quoted, bare in re.findall(r"`([^`]*)`|(\w+)", formula)]
