@@ -208,6 +208,7 @@ def subgroup_key(result: Comparison) -> list[str]:
     for label in result.subgroups["model"].unique():
         if label == "Crude":
             meaning = "the subgroup's own share of positives, corrected with no model"
+            meaning += " and no verified results" if result.data.has_verified else ""
             meaning += ", and not standardised" if standardised else ""
         else:
             meaning = "the model's prevalence, averaged over the subgroup"

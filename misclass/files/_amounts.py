@@ -48,16 +48,26 @@ def check_counts(table: pd.DataFrame, positives: str, tested: str) -> None:
             f"{table[tested][row]:,.0f} people in column {tested!r}, in row {row:,}. Correct it, "
             "or check that the two columns are not exchanged."
         )
-    counts = table[[positives, tested]]
-    is_half = (2 * counts == counts.sum()).all(axis=1)
-    # Among a few rows, or with few people, one can be half of them by chance.
-    if len(table) > 3 and counts[positives].sum() > 2 and is_half.any():
-        raise ValueError(
-            f"has the sums of all its other rows in row {is_half.idxmax():,}, so everyone would be "
-            "counted twice. Delete that row of totals."
-        )
+    _check_sums(table[[positives, tested]])
     for name in table.select_dtypes("category"):
         _check_subtotals(table[name], table[tested])
+
+
+def _check_sums(counts: pd.DataFrame) -> None:
+    is_half = (2 * counts == counts.sum()).all(axis=1)
+    # Among a few rows, one can hold half of the people and of the positives by chance.
+    if len(counts) <= 3 or not is_half.any():
+        return
+    if is_half.iloc[-1]:
+        raise ValueError(
+            f"ends with the sums of its other rows, in row {counts.index[-1]:,}, so everyone would "
+            "be counted twice. Delete that row; or, if it is no total, move it up."
+        )
+    warn(
+        f"Row {is_half.idxmax():,} equals the sum of the other rows. If it is their total, "
+        "everyone is counted twice: delete it.",
+        MisclassWarning,
+    )
 
 
 def _check_subtotals(levels: pd.Series, tested: pd.Series) -> None:

@@ -23,7 +23,7 @@ _MOST_CODES = 6
 def read_results(column: Column, pos_label: Any, *, as_levels: bool) -> Any:
     _refuse_measurements(column)
     drop = spell("missing='drop'")
-    _refuse_third_result(column, pos_label, f" and {drop}")
+    _refuse_third_result(column, pos_label, f" and {drop}.{_if_counts(column)}")
     return _two_labels(column, as_levels=as_levels)
 
 
@@ -73,11 +73,21 @@ def _refuse_measurements(column: Column) -> None:
         raise ValueError(
             f"has {column.listed(column.present, 4)} in column {column.name!r}. These look like "
             f"measurements, not results: give the least that counts as positive in "
-            f"{spell('cutoff')}."
+            f"{spell('cutoff')}.{_if_counts(column)}"
         )
 
 
-def _refuse_third_result(column: Column, pos_label: Any, further_option: str = "") -> None:
+def _if_counts(column: Column) -> str:
+    """A cutoff would turn each group of people into one person, unnoticed."""
+    numbers = column.readings[column.mark or "."][column.present]
+    are_counts = np.isfinite(numbers) & (numbers >= 0) & (numbers == numbers.round())
+    # Only the command line reads counts.
+    if not (spell("trials").startswith("--") and are_counts.all()):
+        return ""
+    return f" If they count positives, name the column of people tested in {spell('trials')}."
+
+
+def _refuse_third_result(column: Column, pos_label: Any, ending: str = ".") -> None:
     positions = np.flatnonzero(column.present)
     numbers = column.readings[column.mark or "."]
     labels = [column.entries[i] if np.isnan(numbers[i]) else numbers[i] for i in positions]
@@ -96,7 +106,7 @@ def _refuse_third_result(column: Column, pos_label: Any, further_option: str = "
         third, remedy = third & respelt, "Spell each result in one way."
     else:
         remedy = (
-            f"Correct it; or, if it is no result, add {declaring(column, third)}{further_option}."
+            f"Correct it; or, if it is no result, add {declaring(column, third)}{ending}"
         )
     raise ValueError(
         f"has {column.first(third)} of column {column.name!r}, which should have one label for "

@@ -159,6 +159,11 @@ def test_flags_that_cannot_combine_get_one_line(command, flags, message):
     assert re.search(message, command.error(ROWS, f"{MODEL} {flags}"))
 
 
+def test_counts_without_their_flag_are_not_only_offered_a_cutoff(command):
+    for counts in (COUNTS, COUNTS.assign(result=COUNTS["result"] % 3)):
+        assert "people tested in --trials" in command.error(counts, f"{BASE} --covariates sex")
+
+
 def test_verified_results(command):
     checked = (y == 1) | (ROWS.index % 4 == 0)
     rows = ROWS.assign(gold=pd.Series(np.where(truth, "Positive", "NEGATIVE")).where(checked))

@@ -45,7 +45,7 @@ def test_belgium_in_round_one(command, real_file):
     # From the code of Rosin et al.: their estimators rg and srgm.
     assert got["prevalence"]["Crude"]["estimate"] == pytest.approx(0.015867115)
     assert got["prevalence"]["STD"]["estimate"] == pytest.approx(0.019514077, rel=1e-5)
-    assert command.sheets("tables.xlsx")["Prevalence"][3][1].startswith("1.95%")
+    assert command.sheets("tables.xlsx")["Prevalence"][3][1].startswith("2.0% (")
     assert "3,910" in Path("report.html").read_text(encoding="utf-8")
 
 
