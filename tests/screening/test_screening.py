@@ -155,7 +155,7 @@ def test_the_corrected_table_recovers_the_truth_and_agrees_with_the_regression(s
     model = MisclassLogit(**accuracy).fit(
         pd.DataFrame({"x": [0, 1]}), [220, 390], trials=[1000, 1000]
     )
-    assert_allclose(table.loc["risk_ratio"], model.contrast("x").loc[1], rtol=0.02)
+    assert_allclose(table.loc["risk_ratio"], model.contrast("x").loc[1, table.columns], rtol=0.02)
     row = model.summary().loc["x"]
     expected = [
         row["odds_ratio_lower"],
