@@ -35,6 +35,11 @@ class Span(NamedTuple):
         return Span(1 - self.value, 1 - self.upper, 1 - self.lower)
 
 
+def correlation_in(covariance: np.ndarray) -> float:
+    """Of two estimates; 0 if either has no variance."""
+    return covariance[0, 1] / max(np.sqrt(covariance[0, 0] * covariance[1, 1]), 1e-300)
+
+
 def combination_limits(
     weights: Sequence[float], spans: Sequence[Span], correlation: float = 0.0
 ) -> tuple[float, float]:

@@ -53,6 +53,11 @@ class Sample:
         return self.counts[1::2].sum(axis=0)
 
     @property
+    def results(self) -> Floats:
+        """Negatives and positives per pattern, verified or not."""
+        return np.array([self.people - self.positives, self.positives])
+
+    @property
     def unweighted(self) -> Floats:
         """As ``counts``, of the people themselves."""
         return self.counts if self.survey is None else self.survey.unweighted(self.counts.shape)

@@ -61,7 +61,7 @@ class FitCheck:
         counts = sample.counts
         if not (self.errors.n_free or any(self.errors.fixed)):
             # A plain logit describes the results, and could not explain a verified error.
-            counts = np.array([sample.people - sample.positives, sample.positives])
+            counts = sample.results
         return Likelihood(matrix, counts, self.errors)
 
     @cached_property

@@ -106,8 +106,7 @@ class Profiled:
         effects = [full.weighting_effect(gradient) for gradient in gradients]
         if max(effects) < 1.5 * min(effects):
             return got
-        covariance = full.covariance(gradients, pair)
-        correlation = covariance[0, 1] / max(np.sqrt(covariance[0, 0] * covariance[1, 1]), 1e-300)
+        correlation = mover.correlation_in(full.covariance(gradients, pair))
         alone = (self.prevalence(population, got.level) for population in pair)
         first, second = (mover.Span(e.estimate, e.lower, e.upper) for e in alone)
         limits = mover.difference_limits if kind == "difference" else mover.ratio_limits

@@ -75,7 +75,7 @@ class Corrected:
         apparent, covariance, sizes = self._apparent([exposed, reference], level)
         for share, population in zip(apparent, (exposed, reference), strict=True):
             assay.warn_if_conflict(share, population.where)
-        correlation = covariance[0, 1] / max(np.sqrt(covariance[0, 0] * covariance[1, 1]), 1e-300)
+        correlation = mover.correlation_in(covariance)
         first, second = (
             mover.Span.of(mover.attainable(share, assay) * size, size, level)
             for share, size in zip(apparent, sizes, strict=True)
@@ -133,7 +133,7 @@ def without_covariates(
     ``members`` marks the patterns of a domain. The others keep their place in the design.
     """
     members = np.ones(len(sample.people)) if members is None else members.astype(np.float64)
-    results = members * np.array([sample.people - sample.positives, sample.positives])
+    results = members * sample.results
     intercept = members[None]
     likelihood = Likelihood(intercept, results, Errors())
     survey = None if sample.survey is None else sample.survey.by_result(len(sample.people))
