@@ -1,4 +1,4 @@
-"""How often tests reject a true null, and curves and risk-factor ratios cover, on synthetic data."""
+"""How often tests reject a true null, and curves and ratios cover, on synthetic surveys."""
 
 from itertools import product
 
@@ -35,7 +35,7 @@ def one_survey(label, clustered, seed):
     with collect_warnings():
         model = VALIDATED.model(rng, label).fit(X, y, **plan)
         joint, curve = model.joint_tests()["p_value"], model.prevalence_curve("age", values=SHOWN)
-        table = risk_factor_table(model)
+        table = risk_factor_table(model, X[["age", "sex"]], y, **plan)
     ratio, per_ten = truth(AGES + 5).mean() / truth(AGES - 5).mean(), table.loc["age", "per 10"]
     return {
         "Joint test of region rejects": joint["region"] < 0.05,
