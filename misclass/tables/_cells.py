@@ -187,9 +187,8 @@ class Cells:
         if "reference" in self.table:
             return self.table["reference"].isin([True]).to_numpy()
         for name in ("adjusted", "crude"):
-            if name in self.table:
-                others = self.table.filter([*self._limits(name), "p_value"])
-                return (self._values(name) == 1) & others.isna().all(axis=1).to_numpy()
+            if limits := self._limits(name):
+                return (self._values(name) == 1) & np.isnan(self._values(limits)).all(axis=1)
         return np.zeros(len(self.table), dtype=bool)
 
     def _lost(self, name: str) -> np.ndarray:

@@ -29,7 +29,7 @@ def format_table(table: pd.DataFrame, *, labels: Mapping[Any, str] | None = None
         Any table from this package, or some of its rows and columns. If it no longer says what
         its estimates measure, they are shown as plain numbers, with a warning.
     labels : dict, optional
-        Your own text for a column, a term or a (column, level), as in
+        Your own text for a covariate, a term or a (covariate, level), as in
         ``{"sex": "Gender", ("sex", "f"): "Women"}``. Keys that the table lacks are ignored.
 
     Returns
