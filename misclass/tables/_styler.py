@@ -3,6 +3,7 @@
 A plain Styler escapes for one format at a time, and not at all for Excel.
 """
 
+import copy
 import html
 import re
 import unicodedata
@@ -43,6 +44,10 @@ _LATEX = {
     "–": "--",
     "\n": " ",
 }
+_LOOK = [
+    {"selector": "th, td", "props": "padding: 0.2em 0.6em; text-align: right; vertical-align: top"},
+    {"selector": ".row_heading, .index_name", "props": "text-align: left; white-space: nowrap"},
+]
 
 
 def _latex(text: str) -> str:
@@ -77,6 +82,12 @@ class TextStyler(Styler):
     def __init__(self, data: pd.DataFrame) -> None:
         # The classes stop a notebook from reading dollar signs as mathematics.
         super().__init__(data, table_attributes='class="tex2jax_ignore mathjax_ignore"')
+
+    def to_html(self, buf: Any = None, **options: Any) -> Any:
+        """As in pandas, with spacing and alignment that your own styles override."""
+        # On a copy, since to_latex would take these styles for commands.
+        styled = copy.copy(self).set_table_styles([*_LOOK, *(self.table_styles or [])])
+        return Styler.to_html(styled, buf, **options)
 
     def to_latex(self, buf: Any = None, **options: Any) -> Any:
         """As in pandas, but by default it needs no LaTeX package."""

@@ -4,6 +4,7 @@ import importlib.util
 import math
 import os
 import re
+import textwrap
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, TypeAlias
@@ -74,14 +75,22 @@ def _sheet_name(title: str, taken: list[str]) -> str:
 def _lay_out(sheet: Any, label_columns: int) -> None:
     from openpyxl.styles import Alignment, Border, Font, Side
 
+    heading_lines = 1
     for position, (heading, *body) in enumerate(sheet.iter_cols(min_row=_HEADING_ROW)):
         lengths = [len(str(cell.value or "")) for cell in body]
         longest = max([*lengths, min(len(str(heading.value or "")), _WIDEST_HEADING)])
-        sheet.column_dimensions[heading.column_letter].width = min(longest + 3, _WIDEST_COLUMN)
+        # A width counts digits, and bold letters are wider.
+        sheet.column_dimensions[heading.column_letter].width = min(
+            1.2 * longest + 3, _WIDEST_COLUMN
+        )
+        lines = textwrap.wrap(str(heading.value or ""), _WIDEST_HEADING)
+        heading_lines = max(heading_lines, len(lines))
         side = "left" if position < label_columns or longest > _WIDEST_COLUMN else "right"
         for cell in (heading, *body):
             cell.alignment = Alignment(horizontal=side, vertical="top", wrap_text=True)
         heading.font, heading.border = Font(bold=True), Border(bottom=Side("thin"))
+    # Not every spreadsheet fits a row to its text, and half a heading would mislead.
+    sheet.row_dimensions[_HEADING_ROW].height = _LINE_HEIGHT * heading_lines
     sheet.freeze_panes = f"A{_HEADING_ROW + 1}"
 
 
