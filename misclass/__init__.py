@@ -40,6 +40,7 @@ from misclass.regression import (
     observed_log_likelihood,
     risk_factor_table,
 )
+from misclass.tables import format_table
 
 __all__ = [
     "AccuracyConflictWarning",
@@ -70,6 +71,7 @@ __all__ = [
     "datasets",
     "direct_prevalence",
     "estimate_prevalence",
+    "format_table",
     "observed_log_likelihood",
     "plots",
     "poststratified_prevalence",
