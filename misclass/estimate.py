@@ -65,10 +65,12 @@ class HypothesisTest(Estimate):
         return f"{super().__repr__().removesuffix(')')}, {test})"
 
 
-def _tabulate(estimates: Mapping[Any, Estimate], name: Any = None) -> pd.DataFrame:
+def _tabulate(
+    estimates: Mapping[Any, Estimate], name: Any = None, measure: str = ""
+) -> pd.DataFrame:
     """One row per estimate, under the column names that all tables share.
 
-    The level of the intervals goes in ``attrs``, for ``format_table`` to print.
+    The level of the intervals and any ``measure`` go in ``attrs``, for ``format_table``.
     """
     table = pd.DataFrame(
         [(e.estimate, e.lower, e.upper, e.std_error) for e in estimates.values()],
@@ -78,4 +80,6 @@ def _tabulate(estimates: Mapping[Any, Estimate], name: Any = None) -> pd.DataFra
     )
     if estimates:
         table.attrs["level"] = next(iter(estimates.values())).level
+    if measure:
+        table.attrs["measure"] = measure
     return table.rename_axis(index=name)

@@ -77,7 +77,7 @@ class Comparison(Versioned):
             ``estimate``, ``lower``, ``upper``; ``change_vs_crude`` and ``change_vs_std`` in
             percent; the interval's ``width``; and a ``note``, empty when all is well.
         """
-        table = _tabulate(self.estimates).drop(columns="std_error")
+        table = _tabulate(self.estimates, measure="prevalence").drop(columns="std_error")
         estimate = table["estimate"]
         table["change_vs_crude"] = _change(estimate, estimate["Crude"]).drop("Crude")
         baseline = estimate.get("STD", np.nan)

@@ -60,7 +60,7 @@ def kind_of(table: pd.DataFrame, names: Names) -> Kind:
         if _holds_proportions(shares):
             corrected = said in ("corrected", "uncorrected")
             return Kind(f"{said.capitalize()} estimate" if corrected else "Estimate", scales)
-    elif _is_prevalence(table) and _holds_proportions(table):
+    elif said in ("prevalence", *RISK_FACTOR_RATIOS) and _holds_proportions(table):
         return Kind("Prevalence", ["percent"] * rows)
     warn(
         "format_table cannot tell what this table's estimates measure, so they are shown as plain "
@@ -82,24 +82,6 @@ def accompanies(table: pd.DataFrame, column: str) -> bool:
         return False
     estimated = table.filter(LIMITS[:1]).notna().any(axis=1)
     return bool((table[column].notna() | ~estimated).all())
-
-
-def _is_prevalence(table: pd.DataFrame) -> bool:
-    if said := marker(table):
-        return said in ("prevalence", *RISK_FACTOR_RATIOS)
-    if "p_value" in table and "adjusted" not in table:  # Only comparisons of two things have one.
-        return False
-    if witnesses := [name for name in ("tested", "apparent", "width", "note") if name in table]:
-        return any(accompanies(table, name) for name in witnesses)
-    return _looks_like_prevalence_by(table)
-
-
-def _looks_like_prevalence_by(table: pd.DataFrame) -> bool:
-    """For a table with no marker. Joined tables lose their index's name, or repeat a label."""
-    if "level" not in table.attrs or "odds_ratio" in table:
-        return False
-    is_labelled = None not in table.index.names or set(table.index) <= MODELS
-    return is_labelled and table.index.is_unique
 
 
 def _holds_proportions(table: pd.DataFrame) -> bool:

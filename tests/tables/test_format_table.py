@@ -148,6 +148,8 @@ def test_a_ratio_below_one_is_never_a_percent(model):
         pd.concat([model.accuracy_summary(), ratio[LIMITS]]),
         pd.concat([model.summary(), prevalence]),
         pd.DataFrame(ratio[LIMITS].to_dict()),
+        pd.concat([prevalence.loc[["f"]], ratio[LIMITS]]),
+        ratio[LIMITS].rename_axis(columns=None),
         prevalence * 100,
     ):
         with pytest.warns(MisclassWarning, match="cannot tell") as caught:

@@ -226,9 +226,7 @@ class _BayesianEstimator(StatedAccuracy):
         ):
             for label, draws in (("(sd)", spread), *zip(column.levels, effects, strict=True)):
                 rows[column.name, label] = summarise(draws, level)
-        table = _tabulate(rows, ["column", "level"])
-        table.attrs["measure"] = "log odds"
-        return table
+        return _tabulate(rows, ["column", "level"], "log odds")
 
     def to_arviz(self, *, pointwise: bool | Literal["auto"] = "auto") -> Any:
         """The draws as ArviZ's ``InferenceData`` (0.x) or ``DataTree`` (1.x).

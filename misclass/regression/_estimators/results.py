@@ -88,7 +88,7 @@ class Results:
         level = check_level(level)
         names, adjusted = _names(by), check_flag("adjusted", adjusted)
         estimates = self._requests(X, weights, names, adjusted).by(names, adjusted, level)
-        return _tabulate(estimates, names if len(names) > 1 else names[0])
+        return _tabulate(estimates, names if len(names) > 1 else names[0], "prevalence")
 
     def prevalence_curve(
         self,
@@ -126,7 +126,7 @@ class Results:
             )
         requests = self._requests(X, weights, [*groups, column], True)
         estimates = requests.curve(column, values, groups, level)
-        return _tabulate(estimates, [*groups, column] if groups else column)
+        return _tabulate(estimates, [*groups, column] if groups else column, "prevalence")
 
     def contrast(
         self,

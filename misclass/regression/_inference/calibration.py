@@ -30,4 +30,5 @@ def observed_vs_fitted(
     table["lower"], table["upper"] = proportion_limits(table["observed"], negatives, level)
     table["observed"] /= table["people"]
     table["fitted"] /= table["people"]
+    table.attrs["level"] = level
     return table.reset_index(drop=True)

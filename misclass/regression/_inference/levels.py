@@ -63,7 +63,7 @@ def stack_columns(tables: Mapping[str, pd.DataFrame], level: float) -> pd.DataFr
         # An index takes True and 1 for one label, and would show both as the first it met.
         keys = [(name, int(label) if isinstance(label, bool) else label) for name, label in keys]
     table = pd.concat(tables.values(), ignore_index=True)
-    table.attrs["level"] = level
+    table.attrs = {"level": level, "measure": "prevalence"}
     return table.set_axis(pd.MultiIndex.from_tuples(keys, names=["column", "level"]))
 
 
