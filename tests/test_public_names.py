@@ -176,6 +176,7 @@ def test_properties():
     described = "people positives apparent classes covariates random_effects has_verified design_df"
     for owner, names in (
         (misclass.DataDescription, described),
+        (misclass.DataDescription, "design"),
         (misclass.Note, "failed short"),
         (misclass.Comparison, "recommended recommended_for_ratios"),
     ):

@@ -17,7 +17,8 @@ from misclass._core.checks import (
     check_proportion,
 )
 from misclass.comparison import Comparison
-from misclass.plots._style import COLOURS, as_percent, axes, legend_above, line_style
+from misclass.plots._models import model_style
+from misclass.plots._style import as_percent, axes, legend_above
 from misclass.regression import BayesLogitExternal, BayesMisclassLogit
 from misclass.regression._estimators.base import Estimator
 
@@ -53,11 +54,12 @@ def prior_posterior(
     margin = (high - low or 0.01) * (0.6 if quantity == "prevalence" else 0.1)
     grid = np.linspace(max(low - margin, 0), min(high + margin, 1), 300)
     ax, handles, labels = axes(ax, 3.2), [], []
-    for series, (label, draws) in enumerate((("Posterior", posterior), ("Prior", prior))):
+    colour = model_style(model)["color"]
+    for label, draws, dashes in (("Posterior", posterior, "-"), ("Prior", prior, "--")):
         density, at_edge = _density(draws, grid)
-        handles += ax.plot(grid, density, **line_style(series))
+        handles += ax.plot(grid, density, color=colour, linestyle=dashes)
         if label == "Posterior":
-            ax.fill_between(grid, density, color=COLOURS[series], alpha=0.15, linewidth=0)
+            ax.fill_between(grid, density, color=colour, alpha=0.15, linewidth=0)
         labels.append(f"{label} ({at_edge:.0%} at 0 or 1)" if at_edge >= 0.005 else label)
     ax.set(
         xlabel=quantity.capitalize(),
@@ -122,7 +124,7 @@ def assumed_accuracy(
     ruled_out = np.maximum(1 - sp - most, fewest - se)
 
     handles: list[Any] = []
-    ax, labels = axes(ax, 4.2), []
+    ax, labels, colour = axes(ax, 4.2), [], model_style("Crude")["color"]
     from matplotlib import patches, ticker
 
     possible = np.ma.masked_outside(np.ma.masked_invalid(prevalence), 0, 1)
@@ -133,11 +135,11 @@ def assumed_accuracy(
             se[:, 0],
             prevalence,
             steps[(steps >= 0) & (steps <= 1)],
-            colors=COLOURS[0],
+            colors=colour,
             linewidths=1.1,
         )
-        ax.clabel(lines, fmt=lambda value: f"{100 * value:.6g}%", fontsize="small")
-        handles += ax.plot([], [], color=COLOURS[0], linewidth=1.1)
+        ax.clabel(lines, fmt=lambda value: f"{100 * value:.6g}%", fontsize="small", colors="0.2")
+        handles += ax.plot([], [], color=colour, linewidth=1.1)
         labels.append("Prevalence")
     if ruled_out.max() > 0:
         ax.contourf(sp, se[:, 0], ruled_out, [0, np.inf], colors="0.9", hatches=["//"])
@@ -148,7 +150,7 @@ def assumed_accuracy(
             stated[1],
             stated[0],
             "*",
-            color=COLOURS[1],
+            color="white",
             markersize=13,
             markeredgecolor="black",
             clip_on=not (sp[0] <= stated[1] <= sp[-1] and se[0, 0] <= stated[0] <= se[-1, 0]),

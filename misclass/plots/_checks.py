@@ -10,7 +10,8 @@ import numpy as np
 from misclass._core.assay import Assay
 from misclass._core.checks import check_count, check_level, check_pairs, check_proportion
 from misclass.counts._coverage import exact_coverage
-from misclass.plots._style import as_percent, axes, legend_above, line_style, point_style
+from misclass.plots._models import model_style
+from misclass.plots._style import as_percent, axes, legend_above, line_style
 from misclass.regression._estimators.base import Estimator
 
 if TYPE_CHECKING:
@@ -36,7 +37,7 @@ def observed_vs_fitted(
     if not isinstance(model, Estimator):
         raise TypeError(f"model must be a fitted misclass estimator; got {type(model).__name__}.")
     table = model.observed_vs_fitted(bins=bins, level=level)
-    ax, style = axes(ax, 4.2), point_style(0)
+    ax, style = axes(ax, 4.2), model_style(model)
     top = 1.05 * table[["upper", "fitted"]].max(axis=None)
     handles = ax.plot([0, top], [0, top], color="0.4", linestyle="--", linewidth=1)
     ax.vlines(table["fitted"], table["lower"], table["upper"], color=style["color"])

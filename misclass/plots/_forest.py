@@ -3,15 +3,19 @@
 from __future__ import annotations
 
 import textwrap
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
 from misclass.comparison import Comparison
-from misclass.plots._style import as_percent, axes, legend_above, literal, point_style
+from misclass.plots._models import is_refusal, model_style, row_style
+from misclass.plots._style import PRINTER, as_percent, axes, legend_above, literal
 from misclass.regression._estimators.base import Estimator
+from misclass.tables._names import Names
+from misclass.tables._numbers import Scale
+from misclass.tables._terms import term_order
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -19,6 +23,10 @@ if TYPE_CHECKING:
 _LIMITS = ["estimate", "lower", "upper"]
 # Odds ratios beyond this either way come from separation, and would squeeze all the others.
 _FURTHEST = 1000.0
+_SCALES: dict[str, Scale] = {"prevalence": "percent", "ratio": "ratio", "difference": "points"}
+# These tell apart models of one kind, which share a colour and a marker.
+_FILLS = ("full", "none", "left", "right", "bottom", "top")
+_LABEL_WIDTH = 32
 
 
 def prevalence_forest(source: Comparison | pd.DataFrame, *, ax: Axes | None = None) -> Axes:
@@ -34,14 +42,17 @@ def prevalence_forest(source: Comparison | pd.DataFrame, *, ax: Axes | None = No
     table = source.prevalence_table() if isinstance(source, Comparison) else source
     if not isinstance(table, pd.DataFrame) or not set(_LIMITS) <= set(table.columns):
         raise TypeError("source must be a Comparison, or a table with estimate, lower and upper.")
-    ax = axes(ax, prevalence_height(len(table)))
+    ax = axes(ax, prevalence_height(table.index))
     kind, versus, reference = str(table.columns.name).partition(" vs ")
     kind = kind if versus and kind in ("ratio", "difference") else "prevalence"
     noted = table["note"] != "" if "note" in table else np.zeros(len(table), dtype=bool)
     values = table[_LIMITS].to_numpy(dtype=float)
     drawn = values.clip(1 / _FURTHEST, _FURTHEST) if kind == "ratio" else values
-    style = point_style(0)
-    for row, hollow in enumerate(noted):
+    notes = source.notes if isinstance(source, Comparison) else ()
+    refused = {note.label for note in notes if is_refusal(note)}
+    missing = np.isnan(values).all(axis=1)
+    noted = noted & ~missing
+    for row, (hollow, style) in enumerate(zip(noted, _row_styles(source), strict=True)):
         estimate, lower, upper = drawn[row]
         if not np.isnan(lower):
             ax.plot([lower, upper], [row, row], color=style["color"])
@@ -51,7 +62,9 @@ def prevalence_forest(source: Comparison | pd.DataFrame, *, ax: Axes | None = No
         for end, true_end, arrow in ((lower, values[row, 1], 4), (upper, values[row, 2], 5)):
             if end != true_end and not np.isnan(end):
                 ax.plot(end, row, marker=arrow, color=style["color"])
-        text = _in_words(kind, *values[row])
+        text = PRINTER.estimate(_SCALES[kind], *values[row])
+        if missing[row]:
+            text = "not applicable" if table.index[row] in refused else "failed"
         ax.annotate(
             text, (1.03, row), xycoords=("axes fraction", "data"), va="center", size="small"
         )
@@ -65,24 +78,13 @@ def prevalence_forest(source: Comparison | pd.DataFrame, *, ax: Axes | None = No
     return ax
 
 
-def _in_words(kind: str, estimate: float, lower: float, upper: float) -> str:
-    if np.isnan([estimate, lower, upper]).all():
-        return "failed"
-    if kind == "ratio":
-        return "{} ({} to {})".format(*map(_ratio_in_words, (estimate, lower, upper)))
-    digits = int(np.clip(1 - np.floor(np.log10(np.nan_to_num(100 * (upper - lower)) or 1)), 1, 8))
-    if kind == "difference":
-        points = 100 * np.array([estimate, lower, upper])
-        return "{:+.{d}f} ({:+.{d}f} to {:+.{d}f})".format(*points, d=digits)
-    return "{:.{d}%} ({:.{d}%} to {:.{d}%})".format(estimate, lower, upper, d=digits)
-
-
-def _ratio_in_words(ratio: float) -> str:
-    if np.isnan(ratio):
-        return "undefined"
-    if ratio > _FURTHEST:
-        return "∞" if np.isinf(ratio) else f">{_FURTHEST:,.0f}"
-    return f"{ratio:.1f}" if ratio >= 10 else f"{ratio:.2f}"
+def _row_styles(source: Comparison | pd.DataFrame) -> list[dict[str, Any]]:
+    if isinstance(source, Comparison):
+        return [row_style(source, label) for label in source.estimates]
+    if "model" in source:
+        return [model_style(label) for label in source["model"]]
+    # In any table but a comparison's, a row named STD is a level.
+    return [model_style(label if "note" in source else None) for label in source.index]
 
 
 def _scale_axis(ax: Axes, kind: str, reference: str) -> str:
@@ -129,11 +131,13 @@ def odds_ratio_forest(
     tables = [model.summary(level=level)[_LIMITS].iloc[1:].dropna() for model in models.values()]
     if not (terms := list(dict.fromkeys(term for table in tables for term in table.index))):
         raise ValueError("There are no odds ratios to draw: no model has a covariate.")
+    terms = [terms[position] for position in term_order(terms)]
     ax = axes(ax, odds_ratio_height(terms, len(tables)))
     ax.axvline(1, color="0.5", linewidth=0.8)
     handles, edge = [], np.log(_FURTHEST)
-    for series, table in enumerate(tables):
-        style = point_style(series)
+    styles = [model_style(model) for model in models.values()]
+    for series, (table, style) in enumerate(zip(tables, styles, strict=True)):
+        style = {**style, "fillstyle": _FILLS[styles[:series].count(style) % len(_FILLS)]}
         rows = pd.Index(terms).get_indexer(table.index) + 0.75 * (
             (series + 0.5) / len(tables) - 0.5
         )
@@ -147,7 +151,7 @@ def odds_ratio_forest(
             ax.plot(
                 ends[~shown], rows[~shown], marker=arrow, color=style["color"], linestyle="none"
             )
-    _label_rows(ax, terms)
+    _label_rows(ax, Names().terms(terms).values())
     _label_log_axis(ax)
     ax.set_xlabel(f"Odds ratio, with {100 * level:g}% interval")
     labels = [
@@ -155,21 +159,30 @@ def odds_ratio_forest(
         for label, model in models.items()
     ]
     if not isinstance(source, Estimator) or source.odds_ratios_describe == "test result":
-        legend_above(ax, handles, labels)
+        legend_above(ax, handles, [_wrap(label) for label in labels])
     return ax
 
 
-def prevalence_height(rows: int) -> float:
-    return 1.0 + 0.32 * rows
+def prevalence_height(labels: Collection[Any]) -> float:
+    return 1.0 + len(labels) * max(0.32, _text_height(labels))
 
 
 def odds_ratio_height(terms: Sequence[str], models: int) -> float:
-    lines = max(len(textwrap.wrap(term, 32)) for term in terms)
-    return 1.4 + len(terms) * max(0.22 + 0.1 * models, 0.19 * lines)
+    names = Names().terms(terms).values()
+    return 1.4 + len(terms) * max(0.22 + 0.1 * models, _text_height(names))
 
 
-def _label_rows(ax: Axes, labels: Sequence[Any]) -> None:
-    names = [textwrap.fill(literal(label), 32) for label in labels]
+def _text_height(labels: Collection[Any]) -> float:
+    return 0.19 * max((len(_wrap(label).splitlines()) for label in labels), default=1)
+
+
+def _wrap(label: Any) -> str:
+    text = ", ".join(map(str, label)) if isinstance(label, tuple) else str(label)
+    return textwrap.fill(text, _LABEL_WIDTH)
+
+
+def _label_rows(ax: Axes, labels: Collection[Any]) -> None:
+    names = [literal(_wrap(label)) for label in labels]
     ax.set_yticks(range(len(names)), names)
     ax.set_ylim(len(names) - 0.5, -0.5)
     ax.tick_params(axis="y", length=0)

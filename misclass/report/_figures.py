@@ -2,71 +2,114 @@
 
 import base64
 import io
+import unicodedata
+from collections import defaultdict
 from collections.abc import Callable, Iterator
 from functools import partial
 from typing import Any
 
 from misclass import plots
-from misclass._core.assay import Rate
-from misclass._core.notices import collect_warnings
+from misclass._core.notices import collect_warnings, warn
 from misclass.comparison import Comparison
+from misclass.exceptions import MisclassWarning
 from misclass.plots._forest import odds_ratio_height, prevalence_height
 from misclass.regression import BayesMisclassLogit
+from misclass.report import _words as words
+from misclass.report._checks import checked_models
+from misclass.report._html import Html, element, paragraph
 
-# More terms than this make a plot too tall to read; the table has them all.
-_MOST_TERMS = 40
+# A taller plot, in inches, would not fit on a sheet of paper; the table has every term.
+_TALLEST = 10.5
+
+# Its section, caption, function of ax, and height.
+Plot = tuple[str, str, Callable[..., Any], float]
 
 
-def figures(result: Comparison) -> Iterator[tuple[str, str, str]]:
-    """Each plot's section, caption and data URI."""
+def figures(result: Comparison) -> defaultdict[str, list[Html]]:
+    """The figures of each section."""
+    sections = defaultdict(list)
+    try:
+        import matplotlib  # noqa: F401
+    except ImportError:
+        message = "The report has no plots, because Matplotlib is not installed."
+        warn(f"{message} Install the `plots` extra.", MisclassWarning)
+        sections["prevalence"].append(paragraph(message, kind="note"))
+        return sections
+    for section, caption, draw, height in _plots(result):
+        if height <= _TALLEST:
+            sections[section].append(_figure(caption, draw, height))
+    return sections
+
+
+def _plots(result: Comparison) -> Iterator[Plot]:
     models, level = result.models, result.level
-    height = prevalence_height(len(result.estimates))
-    yield (
-        "prevalence",
-        "Prevalence by model.",
-        _image(partial(plots.prevalence_forest, result), height),
-    )
-    if 0 < len(terms := list(result.coefficient_table().index[1:])) <= _MOST_TERMS:
-        draw = partial(plots.odds_ratio_forest, result, level=level)
+    if models:
+        draw = partial(plots.prevalence_forest, result)
+        yield "prevalence", "True prevalence by model.", draw, prevalence_height(result.estimates)
+    if terms := list(result.coefficient_table().index[1:]):
         yield (
-            "coefficients",
-            "Odds ratios by model.",
-            _image(draw, odds_ratio_height(terms, len(models))),
+            "odds ratios",
+            "Adjusted odds ratios, of the true status unless marked. An arrowhead marks an "
+            "interval that runs off the scale.",
+            partial(plots.odds_ratio_forest, result),
+            odds_ratio_height(terms, len(models)),
         )
     yield (
         "accuracy",
-        "The crude prevalence under other values of the sensitivity and specificity. "
+        "The sample's crude prevalence under other values of the sensitivity and specificity. "
         "The data rule out any hatched region.",
-        _image(partial(plots.assumed_accuracy, result, level=level), 4),
+        partial(plots.assumed_accuracy, result, level=level),
+        3.8,
     )
-    if not models:
-        return
-    ranked = sorted(models, key=lambda label: not isinstance(models[label], BayesMisclassLogit))
-    yield (
-        "checks",
-        f"{ranked[0]}: observed against fitted positivity. A good fit follows the diagonal.",
-        _image(partial(plots.observed_vs_fitted, models[ranked[0]], level=level), 4),
-    )
-    bayesian = [label for label in ranked if hasattr(models[label], "prior_and_posterior")]
+    for label in checked_models(result):
+        if models[label].data_.covariates or models[label].data_.random_effects:
+            caption = f"{label}: observed and fitted positives. A good fit follows the diagonal."
+            if result.data.design:
+                caption += " These intervals ignore any clustering."
+            yield "fit", caption, partial(plots.observed_vs_fitted, models[label], level=level), 3.6
+    bayesian = [label for label, model in models.items() if words.is_bayesian(model)]
     if not bayesian:
         return
-    label, quantities = bayesian[0], ["prevalence"]
-    model = models[label]
+    label = result.recommended if result.recommended in bayesian else bayesian[0]
+    model, quantities = models[label], ["prevalence"]
     if isinstance(model, BayesMisclassLogit):
-        rates = ("sensitivity", "specificity")
-        quantities += [name for name in rates if not Rate(getattr(model, name)).known]
+        rates = zip(("sensitivity", "specificity"), words.stated_accuracy(model).rates, strict=True)
+        quantities += [name for name, rate in rates if not rate.known]
     for quantity in quantities:
         what = "sample's prevalence" if quantity == "prevalence" else quantity
         draw = partial(plots.prior_posterior, model, quantity)  # type: ignore[arg-type]
-        yield "checks", f"{label}: the {what} before and after the data.", _image(draw, 2.8)
+        yield "diagnostics", f"{label}: the {what} before and after the data.", draw, 2.4
 
 
-def _image(draw: Callable[..., Any], height: float) -> str:
+def _figure(caption: str, draw: Callable[..., Any], height: float) -> Html:
     # A bare Figure needs no display, and leaves the caller's pyplot alone.
     from matplotlib.figure import Figure
 
     figure, buffer = Figure(figsize=(5.8, height), layout="constrained"), io.BytesIO()
     with collect_warnings():  # The report lists them already.
         draw(ax=figure.subplots())
-    figure.savefig(buffer, format="png", dpi=200, metadata={"Software": None})
-    return f"data:image/png;base64,{base64.b64encode(buffer.getvalue()).decode()}"
+    if not _is_legible(figure):
+        reason = "A plot is left out, because Matplotlib's font cannot draw its labels."
+        return paragraph(reason, kind="note")
+    # The tight box grows to hold a long legend.
+    figure.savefig(buffer, format="png", dpi=200, bbox_inches="tight", metadata={"Software": None})
+    source = f"data:image/png;base64,{base64.b64encode(buffer.getvalue()).decode()}"
+    return element(
+        "figure", element("img", src=source, alt=caption), element("figcaption", caption)
+    )
+
+
+def _is_legible(figure: Any) -> bool:
+    """A missing glyph is drawn as a box, and right-to-left text may come out backwards."""
+    from matplotlib import font_manager, rcParams, text
+
+    fonts = [
+        font_manager.get_font(font_manager.findfont(font_manager.FontProperties(family=[family])))
+        for family in rcParams["font.family"]
+    ]
+    characters = {c for label in figure.findobj(text.Text) for c in label.get_text()} - {"\n"}
+    return all(
+        any(font.get_char_index(ord(c)) for font in fonts)
+        and unicodedata.bidirectional(c) not in ("R", "AL")
+        for c in characters
+    )

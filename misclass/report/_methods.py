@@ -1,11 +1,10 @@
-"""A methods paragraph that says what this comparison did, and only that."""
+"""Methods that say what this comparison did, and only that."""
 
 from typing import Any
 
-from misclass._core.assay import Assay, Rate
 from misclass._version import __version__
-from misclass.accuracy import Beta, Validation
 from misclass.comparison import Comparison
+from misclass.plots._models import is_refusal
 from misclass.regression import (
     BayesMisclassLogit,
     LiuLogistic,
@@ -13,22 +12,27 @@ from misclass.regression import (
     NewmanPrior,
     StandardRGLogit,
 )
+from misclass.report import _words as words
+from misclass.tables._numbers import count
 
 _REFERENCES = {
-    "Rogan and Gladen 1978": "Estimating prevalence from the results of a screening test. "
-    "American Journal of Epidemiology 107.",
-    "Lang and Reiczigel 2014": "Confidence limits for prevalence of disease adjusted for estimated "
-    "sensitivity and specificity. Preventive Veterinary Medicine 113.",
-    "Magder and Hughes 1997": "Logistic regression when the outcome is measured with uncertainty. "
-    "American Journal of Epidemiology 146.",
-    "Liu and Zhang 2017": "Logistic regression with misclassification in binary outcome variables: "
-    "a method and software. Behaviormetrika 44.",
-    "Valle et al. 2015": "Bias in logistic regression due to imperfect diagnostic test results and "
-    "practical correction approaches. Malaria Journal 14.",
-    "Estrada Álvarez 2025": "arXiv 2504.15150.",
     "Carpenter et al. 2017": "Stan: a probabilistic programming language. Journal of Statistical "
     "Software 76.",
+    "Estrada Alvarez et al. 2025": "Prevalence estimation in infectious diseases with imperfect "
+    "tests: a comparison of frequentist and Bayesian logistic regression methods with "
+    "misclassification correction. arXiv:2504.15150.",
+    "Lang and Reiczigel 2014": "Confidence limits for prevalence of disease adjusted for estimated "
+    "sensitivity and specificity. Preventive Veterinary Medicine 113(1):13–22.",
+    "Liu and Zhang 2017": "Logistic regression with misclassification in binary outcome variables: "
+    "a method and software. Behaviormetrika 44(2):447–476.",
+    "Magder and Hughes 1997": "Logistic regression when the outcome is measured with uncertainty. "
+    "American Journal of Epidemiology 146:195–203.",
+    "Rogan and Gladen 1978": "Estimating prevalence from the results of a screening test. "
+    "American Journal of Epidemiology 107(1):71–76.",
+    "Valle et al. 2015": "Bias in logistic regression due to imperfect diagnostic test results and "
+    "practical correction approaches. Malaria Journal 14. doi:10.1186/s12936-015-0966-y.",
 }
+_DESIGN = {"survey_weight": "weights", "strata": "strata", "cluster": "clusters"}
 _CRUDE = {
     "lang": "with its centre and interval adjusted as by Agresti and Coull (Lang and Reiczigel "
     "2014)",
@@ -47,75 +51,86 @@ _ERRORS = {
 }
 
 
-def describe_rate(rate: Rate) -> str:
-    if isinstance(rate.stated, Validation):
-        return f"estimated from {rate.stated.correct:,} correct results in {rate.stated.total:,}"
-    if isinstance(rate.stated, Beta):
-        return f"uncertain, distributed as {rate}"
-    return f"known to be {rate}"
+def methods(result: Comparison, has_ratios: bool) -> tuple[list[str], list[str]]:
+    """The paragraphs, and the references that they cite."""
+    parts = (_data(result), _models(result), _results(result, has_ratios))
+    paragraphs = [" ".join(sentences) for sentences in parts if sentences]
+    text = " ".join(paragraphs)
+    return paragraphs, [f"{key}. {title}" for key, title in _REFERENCES.items() if key in text]
 
 
-def methods_paragraph(result: Comparison) -> tuple[str, list[str]]:
-    """The paragraph, and the references that it cites."""
-    data, assay = result.data, _stated(result)
+def _data(result: Comparison) -> list[str]:
+    data, accuracy = result.data, words.describe_accuracy(words.stated_accuracy(result))
     sentences = [
-        f"We analysed the test results of {data.people:,.0f} people with misclass {__version__}.",
-        f"The test's sensitivity was taken as {describe_rate(assay.sensitivity)}, and its "
-        f"specificity as {describe_rate(assay.specificity)}, whatever the covariates.",
+        f"We analysed the test results of {count(data.people)} people with misclass {__version__}."
     ]
+    if any(note.message.startswith("Dropped ") for note in result.notes):
+        sentences.append("Rows with a missing value were left out.")
+    sentences.append(f"The test was taken to have {accuracy}, whatever the covariates.")
     if data.design_df is not None:
         sentences.append(
-            "The variances of the crude estimate and of any likelihood fit were linearised under "
-            f"the survey design, on {data.design_df:,.0f} degrees of freedom."
+            f"The survey design had {words.joined(_DESIGN[part] for part in data.design)}. The "
+            "variances of the crude estimate and of any likelihood fit were linearised under it, "
+            f"on {data.design_df:,.0f} degrees of freedom."
         )
     if (crude := result.estimates["Crude"].method) != "failed":
         sentences.append(
             "The crude prevalence is the corrected share of positives (Rogan and Gladen 1978), "
             f"{_CRUDE[crude.removesuffix('-lr')]}."
         )
-    covariates = {label: _covariates(model) for label, model in result.models.items()}
-    if shared := len(set(covariates.values())) == 1:
-        sentences.append(f"The regressions had {next(iter(covariates.values()))}.")
+    return sentences
+
+
+def _models(result: Comparison) -> list[str]:
+    sentences, sharing = [], dict[str, list[str]]()
     for label, model in result.models.items():
+        sharing.setdefault(_covariates(model), []).append(label)
         sentences.append(f"{label} {_model(model)}")
-        if not shared:
-            sentences.append(f"It had {covariates[label]}.")
-        if hasattr(model, "sensitivity") and (own := _stated(model)) != assay:
-            sentences.append(
-                f"Its own sensitivity was {describe_rate(own.sensitivity)}, and its specificity "
-                f"{describe_rate(own.specificity)}."
-            )
-    if failed := [label for label in result.estimates if label not in (*result.models, "Crude")]:
-        sentences.append(f"{' and '.join(failed)} could not be fitted.")
-    if result.models:
-        over = (
-            "the sample"
-            if result.population_size is None
-            else f"a fixed population table whose weights total {result.population_size:,.10g}"
-        )
-        how = (
-            "predicted at the mean covariates of"
-            if result.preset == "published"
-            else "averaged over"
-        )
-        sentences.append(f"Each model's prevalence was {how} {over}.")
-    sentences.append(f"Intervals are at the {100 * result.level:g}% level.")
-    text = " ".join(sentences)
-    return text, [f"{key}. {title}" for key, title in _REFERENCES.items() if key in text]
+        if own := words.own_accuracy(result, label):
+            sentences.append(f"It was given {words.describe_accuracy(own)} instead.")
+        if count(model.data_.people) != count(result.data.people):
+            sentences.append(f"It was fitted to {count(model.data_.people)} people.")
+    sentences += [f"{words.joined(labels)} had {text}." for text, labels in sharing.items()]
+    if failed := [str(n.label) for n in result.notes if n.failed and not is_refusal(n)]:
+        sentences.append(f"{words.joined(failed)} could not be fitted.")
+    return sentences
 
 
-def _stated(source: Any) -> Assay:
-    """The accuracy given to a comparison or to a model."""
-    return Assay(Rate(source.sensitivity), Rate(source.specificity))
+def _results(result: Comparison, has_ratios: bool) -> list[str]:
+    sentences = []
+    sample = "the weighted sample" if words.is_weighted(result.data) else "the sample"
+    over = sample
+    if result.population_size is not None:
+        over = f"a fixed population table whose weights total {result.population_size:,.10g}"
+    if result.models and result.preset == "published":
+        sentences.append(
+            f"Each model's prevalence was predicted at the mean covariates of {over}, as "
+            "published (Estrada Alvarez et al. 2025)."
+        )
+    elif result.models:
+        sentences.append(f"Each model's prevalence was averaged over {over}.")
+    if result.subgroups is not None:
+        sources = result.subgroups["model"].groupby(level="column", sort=False).first()
+        for label, columns in sources.groupby(sources, sort=False):
+            how = "the crude estimate in each level" if label == "Crude" else f"that of {label}"
+            sentences.append(f"The prevalence by {words.joined(columns.index)} is {how}.")
+    if has_ratios and (label := result.recommended_for_ratios) is not None:
+        medians = " They are posterior medians." if words.is_bayesian(result.models[label]) else ""
+        sentences.append(
+            f"Adjusted prevalence ratios compare the predictions of {label}, averaged over "
+            f"{sample} with everyone set to each value in turn; crude ratios come from refitting "
+            f"it with one covariate at a time.{medians}"
+        )
+    return [*sentences, f"Intervals are at the {100 * result.level:g}% level."]
 
 
 def _covariates(model: Any) -> str:
     names = model.data_.covariates
-    text = f"the covariates {', '.join(names)}" if names else "no covariates"
+    text = f"the covariates {words.joined(names)}" if names else "no covariates"
     text = f"the formula “{model.formula}”" if model.formula is not None and names else text
     if groups := model.data_.random_effects:
         text += (
-            f", with normal random intercepts for {' and '.join(groups)} (half-normal prior of "
+            f", with normal random intercepts for {words.joined(groups)} (half-normal prior of "
             f"scale {model.prior_.random_effect_scale:g} on their SD)"
         )
         if model.data_.design_df is not None:
@@ -126,7 +141,9 @@ def _covariates(model: Any) -> str:
 def _model(model: Any) -> str:
     verified = ", together with the verified subsample" if model.data_.has_verified else ""
     if isinstance(model, StandardRGLogit):
-        combined = "" if _stated(model).known else ", combined with those of the accuracy"
+        combined = (
+            "" if words.stated_accuracy(model).known else ", combined with those of the accuracy"
+        )
         return (
             "is a logistic regression of the test result, whose prevalence was then corrected "
             "(Rogan and Gladen 1978), with Jeffreys limits on the effective sample size"
@@ -184,8 +201,7 @@ def _prior(model: Any) -> str:
         details.append(f"the SD of an indicator capped at {prior.max_indicator_sd:g}")
     if prior.learn_scale:
         details.append("a half-normal factor on the slopes' SD")
-    listed = details[-1] if len(details) == 1 else f"{', '.join(details[:-1])} and {details[-1]}"
     return (
-        f"Newman's prior on the {prior.covariates} covariates (see Estrada Álvarez 2025), with "
-        f"{listed}"
+        f"Newman's prior on the {prior.covariates} covariates (see Estrada Alvarez et al. 2025), "
+        f"with {words.joined(details)}"
     )

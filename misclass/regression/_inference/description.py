@@ -13,6 +13,8 @@ from misclass._core.pickling import Versioned
 from misclass.regression._data.sample import Sample
 from misclass.regression._inference.rogan_gladen import without_covariates
 
+_MOST_LEVELS = 30
+
 
 class DataDescription(Versioned):
     """The data that were fitted: an estimator's ``data_``, and a comparison's ``data``."""
@@ -57,6 +59,12 @@ class DataDescription(Versioned):
         return self._sample.has_verified
 
     @property
+    def design(self) -> tuple[str, ...]:
+        """Which of ``"survey_weight"``, ``"strata"`` and ``"cluster"`` were given."""
+        parts = ("survey_weight", "strata", "cluster")
+        return tuple(part for part in parts if part in self._sample.arguments)
+
+    @property
     def design_df(self) -> float | None:
         """The survey design's degrees of freedom, or None without a design."""
         return None if self._sample.survey is None else self._sample.survey.df
@@ -72,7 +80,10 @@ class DataDescription(Versioned):
         return got.lower, got.upper
 
     def table(self) -> pd.DataFrame:
-        """As text: mean (SD) of each measurement, and people (%) in each level."""
+        """As text: mean (SD) of each measurement, and people (%) in each level.
+
+        Counts are of the people themselves. Shares, means and SDs use any survey weights.
+        """
         return _characteristics(self._sample)
 
     def __repr__(self) -> str:
@@ -80,24 +91,35 @@ class DataDescription(Versioned):
 
 
 def _characteristics(sample: Sample) -> pd.DataFrame:
-    size, share = sample.size, sample.people / sample.size
+    size, share, counts = sample.size, sample.people / sample.size, sample.unweighted
 
-    def people(part: float) -> str:
-        return f"{part:.1%}" if sample.survey is not None else f"{size * part:,.0f} ({part:.1%})"
+    def people(count: float, part: float) -> str:
+        return f"{count:,.0f} ({part:.1%})"
 
-    rows = {"People": f"{size:,.0f}", "Tested positive": people(sample.apparent)}
+    rows = {
+        "People": f"{size:,.0f}",
+        "Tested positive": people(counts[1::2].sum(), sample.apparent),
+    }
     if sample.has_verified:
-        rows["Verified by a gold standard"] = people(sample.counts[2:].sum() / size)
-    for column, values in zip(sample.columns, sample.values, strict=True):
-        if len(column.levels) > 30:
-            rows[f"{column.name}: levels"] = f"{len(column.levels):,}"
-        elif column.levels:
-            parts = np.bincount(values.astype(np.intp), share, minlength=len(column.levels))
-            for code in display_order(column.levels):
-                rows[f"{column.name}: {column.levels[code]}"] = people(parts[code])
+        verified = people(counts[2:].sum(), sample.counts[2:].sum() / size)
+        rows["Verified by a gold standard"] = verified
+    tested = counts.sum(axis=0)
+    categories = frozenset().union(*(term.categories for term in sample.design.terms.structure))
+    for position, (column, values) in enumerate(zip(sample.columns, sample.values, strict=True)):
+        if column.levels or position in categories:
+            codes = np.unique(values)
+            if len(codes) > _MOST_LEVELS:
+                rows[f"{column.name}: levels"] = f"{len(codes):,}"
+                continue
+            labels = column.decode(codes).tolist()
+            if not column.levels:  # A code of 1.0 reads as 1.
+                labels = [str(label).removesuffix(".0") for label in labels]
+            for j in display_order(labels) if column.levels else range(len(codes)):
+                members = values == codes[j]
+                rows[f"{column.name}: {labels[j]}"] = people(tested @ members, share @ members)
         elif np.isin(values, (0, 1)).all():
             marked = "True" if column.kind == "bool" else "1"
-            rows[f"{column.name}: {marked}"] = people(share @ values)
+            rows[f"{column.name}: {marked}"] = people(tested @ values, share @ values)
         else:
             mean = share @ values
             sd = np.sqrt(share @ (values - mean) ** 2 * size / max(size - 1, 1))

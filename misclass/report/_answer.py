@@ -1,0 +1,78 @@
+"""The opening of the report: who was tested, and the prevalence to report."""
+
+import math
+
+from misclass.comparison import Comparison
+from misclass.report import _words as words
+from misclass.report._html import Html, element, paragraph
+from misclass.report._warnings import Warnings
+from misclass.tables._numbers import count
+
+
+def answer(result: Comparison, warnings: Warnings) -> list[Html]:
+    label = result.recommended
+    if math.isnan(result.estimates[label].estimate):
+        failure = paragraph(
+            _tested(result), "The prevalence could not be estimated.", kind="answer"
+        )
+        return [failure, *warnings.rest()]
+    return [
+        element("p", _tested(result), " ", *_corrected(result), class_="answer"),
+        paragraph(*_basis(result)),
+        *warnings.about(None, label),
+    ]
+
+
+def _tested(result: Comparison) -> str:
+    data = words.data_of(result, result.recommended)
+    were = "was" if data.positives == 1 else "were"
+    counts = f"Of {count(data.people)} people tested, {count(data.positives)} {were} positive"
+    if words.is_weighted(data):
+        return f"{counts}, which is {words.percent(data.apparent)} with the survey weights."
+    return f"{counts} ({words.percent(data.apparent)})."
+
+
+def _corrected(result: Comparison) -> list[str]:
+    label = result.recommended
+    got, model = result.estimates[label], result.models.get(label)
+    what = "prevalence"
+    if model is not None and result.preset == "published":
+        whose = "sample's" if result.population_size is None else "population table's"
+        what = f"prevalence at the {whose} mean covariates"
+    elif model is not None and result.population_size is not None:
+        what = "prevalence, standardised to the population table,"
+    value, _, limits = words.percent(got.estimate, got.lower, got.upper).partition(" (")
+    kind = "credible" if words.is_bayesian(model) else "confidence"
+    return [
+        f"Corrected for the test's errors, the {what} is ",
+        element("strong", value),
+        f" ({100 * result.level:g}% {kind} interval {limits}." if limits else ".",
+    ]
+
+
+def _basis(result: Comparison) -> list[str]:
+    label = result.recommended
+    what = words.describe_model(result, label)
+    accuracy = words.own_accuracy(result, label) or words.stated_accuracy(result)
+    if label in result.models:
+        source = (
+            f"That is the estimate of {label}, a {what}. Of the models fitted, it is the one "
+            "recommended for these data."
+        )
+    else:
+        source = f"That is the crude estimate: {what}. No model of the stated accuracy was fitted."
+    return [source, f"It assumes {words.describe_accuracy(accuracy)}.", _target(result)]
+
+
+def _target(result: Comparison) -> str:
+    is_model = result.recommended in result.models
+    if is_model and result.preset == "published":
+        return (
+            "As in the published method, it is the risk of an average person, which for a rare "
+            "condition lies below the prevalence of the population."
+        )
+    if is_model and result.population_size is not None:
+        return "The share positive describes the sample, and the prevalence the population."
+    sample = "weighted sample" if words.is_weighted(result.data) else "sample"
+    unused = "" if result.population_size is None else ", not the population table"
+    return f"It describes the population that the {sample} represents{unused}."

@@ -1,0 +1,110 @@
+"""What the results rest on: the test's accuracy, the formula, and the fitting itself."""
+
+from typing import Any
+
+import pandas as pd
+
+from misclass._core.notices import collect_warnings
+from misclass.comparison import Comparison
+from misclass.report import _words as words
+from misclass.report._html import Html, cells_of, model_name, paragraph, table
+from misclass.report._warnings import Warnings
+from misclass.tables import format_table
+
+_RATES = ["sensitivity", "specificity"]
+
+
+def accuracy(result: Comparison) -> list[Html]:
+    def stated(source: Any) -> list[str]:
+        return [
+            f"{100 * rate.value:.8g}% (fixed)"
+            if rate.known
+            else words.percent(rate.value, *rate.limits(result.level))
+            for rate in words.stated_accuracy(source).rates
+        ]
+
+    rows = [["As stated", *stated(result)]]
+    for label, model in result.models.items():
+        if words.own_accuracy(result, label):
+            rows.append([model_name(result, label, "as stated for this model"), *stated(model)])
+        with collect_warnings():  # They are among the notes already.
+            rates = model.accuracy_summary(level=result.level).loc[_RATES]
+        learnt = rates["lower"] < rates["upper"]
+        if model.odds_ratios_describe == "true status" and learnt.any():
+            cells = [
+                words.percent(row.estimate, row.lower, row.upper)
+                if learnt[row.Index]
+                else f"{100 * row.estimate:.8g}% (fixed)"
+                for row in rates.itertuples()
+            ]
+            rows.append([model_name(result, label, "as estimated with these data"), *cells])
+    return [
+        table(
+            "The test's accuracy",
+            ["Source", *(f"{name.capitalize()} ({words.interval(result)})" for name in _RATES)],
+            rows,
+            "Every model assumes that these rates are the same for everyone.",
+        )
+    ]
+
+
+def checked_models(result: Comparison) -> list[str]:
+    """Those that the report's results come from; failing that, the first."""
+    used = dict.fromkeys([result.recommended, result.recommended_for_ratios])
+    return [label for label in result.models if label in used] or list(result.models)[:1]
+
+
+def fit(result: Comparison, warnings: Warnings) -> list[Html]:
+    parts = []
+    for label in checked_models(result):
+        numbers = warnings.attempt(label, "The check of fit", result.models[label].check_fit)
+        if numbers is None:
+            continue
+        if not (tested := numbers["df"] > 0).any():
+            parts.append(paragraph(f"The formula of {label} leaves no misfit to test."))
+            continue
+        headings, rows = cells_of(format_table(numbers[tested].rename_axis("column")).data)
+        parts.append(
+            table(
+                f"Score tests of observed against fitted positives, for {label}",
+                ["Test", *headings[1:]],
+                rows,
+                "A small P value means that the formula does not fit. The overall test compares "
+                "groups by fitted risk. A measurement's test compares groups by its value, and a "
+                "category's asks whether the other covariates act alike in each level.",
+                "" if tested.all() else "Rows with nothing to test are left out.",
+            )
+        )
+    return parts
+
+
+def diagnostics(result: Comparison) -> list[Html]:
+    sampled, maximised, parts = [], [], []
+    model: Any
+    for label, model in result.models.items():
+        name = model_name(result, label)
+        if words.is_bayesian(model):
+            health = model.diagnostics_
+            counts = (health.ess_bulk, health.ess_tail, health.divergences)
+            sampled.append([name, f"{health.r_hat:.3f}", *(f"{n:,.0f}" for n in counts)])
+        else:
+            scores = [_score(model.loglik_), _score(model.aic_)]
+            maximised.append(
+                [name, "yes" if model.converged_ else "no", f"{model.n_iter_}", *scores]
+            )
+    if maximised:
+        headings = ["Model", "Converged", "Iterations", "Log-likelihood", "AIC"]
+        note = "" if result.data.design_df is None else "A survey design has no AIC."
+        parts.append(table("The maximum-likelihood fits", headings, maximised, note))
+    if sampled:
+        headings = ["Model", "R-hat", "Bulk ESS", "Tail ESS", "Divergences"]
+        note = (
+            "Sound sampling needs R-hat below 1.01, each effective sample size (ESS) at least 400, "
+            "and no divergences."
+        )
+        parts.append(table("The Bayesian fits", headings, sampled, note))
+    return parts
+
+
+def _score(value: float) -> str:
+    return "–" if pd.isna(value) else f"{value:,.1f}".replace("-", "−")

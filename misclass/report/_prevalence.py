@@ -1,0 +1,128 @@
+"""The people, and their prevalence by model and by subgroup."""
+
+import pandas as pd
+
+from misclass.comparison import Comparison
+from misclass.plots._models import is_refusal
+from misclass.report import _words as words
+from misclass.report._html import Html, cells_of, model_name, paragraph, table
+from misclass.report._warnings import Warnings
+from misclass.tables import format_table
+from misclass.tables._names import Names
+from misclass.tables._numbers import change
+
+WEIGHTING = "Counts are unweighted; all other figures use the survey weights."
+
+
+def by_model(result: Comparison) -> list[Html]:
+    refusals = [note for note in result.notes if is_refusal(note)]
+    numbers = result.prevalence_table().drop(index=[note.label for note in refusals])
+    columns = {"change_vs_crude": "Change from crude", "change_vs_std": "Change from STD"}
+    changes = {name: title for name, title in columns.items() if numbers[name].notna().any()}
+    rows = []
+    for label, row in numbers.iterrows():
+        notes = dict.fromkeys(note.short for note in result.notes if note.label == label)
+        if "failed" in notes:
+            name = model_name(result, label, "See the warnings.")
+            rows.append([name, "failed", *[""] * len(changes)])
+            continue
+        what = words.describe_model(result, label)
+        name = model_name(
+            result,
+            label,
+            f"{what[0].upper()}{what[1:]}."
+            + (" Recommended." if label == result.recommended else ""),
+            f"Warning: {'; '.join(notes).replace('see notes', 'see its text')}." if notes else "",
+        )
+        estimate = words.percent(row["estimate"], row["lower"], row["upper"])
+        rows.append([name, estimate, *(change(row[column]) for column in changes)])
+    bayesian = [label for label, model in result.models.items() if words.is_bayesian(model)]
+    credible = f", or credible interval for {words.joined(bayesian)}" if bayesian else ""
+    standardised = result.population_size is not None and bool(result.models)
+    shown = table(
+        f"True prevalence {_target(result)}, by model",
+        ["Model", f"Prevalence ({words.interval(result)})", *changes.values()],
+        rows,
+        f"CI: confidence interval{credible}.",
+        "Changes are relative, not in percentage points." if changes else "",
+        "The crude row describes the sample, and is not standardised." if standardised else "",
+    )
+    reasons: dict[str, list[str]] = {}
+    for note in refusals:
+        reason = "verified results" if "verified" in note.message else "this survey design"
+        reasons.setdefault(reason, []).append(str(note.label))
+    unfitted = [
+        f"{words.joined(labels)} cannot use {reason}, and so {'were' if labels[1:] else 'was'} "
+        "not fitted."
+        for reason, labels in reasons.items()
+    ]
+    return [shown, paragraph(*unfitted)] if unfitted else [shown]
+
+
+def _target(result: Comparison) -> str:
+    if result.models and result.preset == "published":
+        whose = "sample" if result.population_size is None else "population table"
+        return f"at the mean covariates of the {whose}"
+    if result.models and result.population_size is not None:
+        return "standardised to the population table"
+    return "in the sampled population"
+
+
+def people(result: Comparison) -> list[Html]:
+    data, names = words.data_of(result, result.recommended), Names()
+    columns = names.columns([*data.covariates, *data.random_effects])
+    rows, levels = [], dict[str, dict[str, str]]()
+    for key, value in data.table()["Value"].items():
+        owners = [column for column in columns if key.startswith(f"{column}: ")]
+        if column := max(owners, key=len, default=None):
+            levels.setdefault(column, {})[key.removeprefix(f"{column}: ")] = value
+        else:
+            rows.append([key, value])
+    for column, values in levels.items():
+        rows.append([columns[column]])
+        rows += [[text, values[level]] for level, text in names.levels(column, values).items()]
+    negative, positive = data.classes
+    return [
+        table(
+            "The people tested",
+            ["Characteristic", "Number (%)"],
+            rows,
+            f"The result {positive!r} was read as positive, and {negative!r} as negative.",
+            "Counts are unweighted; shares, means and SDs use the survey weights."
+            if words.is_weighted(data)
+            else "",
+        )
+    ]
+
+
+def subgroups(result: Comparison, warnings: Warnings) -> list[Html]:
+    if result.subgroups is None:
+        return []
+    headings, rows = counted_cells(result, result.subgroups)
+    for row in rows:
+        if row[1:]:
+            row[-1] = model_name(result, row[-1])
+    notes = []
+    if set(result.subgroups["model"]) != {"Crude"}:
+        over = "sample" if result.population_size is None else "population table"
+        notes.append(
+            f"{result.recommended} averages its predictions over the people of each level in the "
+            f"{over}."
+        )
+        if result.population_size is not None:
+            notes.append(
+                "If that table lacks the column, each level is standardised to the whole table. "
+                "The counts and the share positive describe the sample."
+            )
+    if "Crude" in set(result.subgroups["model"]):
+        notes.append("A crude row corrects the sample's own share positive, with no model.")
+    if words.is_weighted(result.data):
+        notes.append(WEIGHTING)
+    shown = table("True prevalence by subgroup", headings, rows, *notes)
+    return [shown, *warnings.beside_table("Subgroups")]
+
+
+def counted_cells(result: Comparison, numbers: pd.DataFrame) -> tuple[list[str], list[list[str]]]:
+    """A table by (column, level), with plain words for the apparent prevalence."""
+    share = "Weighted share positive" if words.is_weighted(result.data) else "Share positive"
+    return cells_of(format_table(numbers).data.rename(columns={"Apparent prevalence": share}))
