@@ -128,9 +128,10 @@ class Comparison(Versioned):
     def to_html(self, path: str | PathLike[str]) -> None:
         """Write a report as one self-contained page.
 
-        It holds the data described, the assumed accuracy, the tables, the plots (which need
-        Matplotlib), diagnostics, every warning, and a methods paragraph. It holds no individual
-        rows. An existing file is replaced only once the new page is complete.
+        It opens with the ``recommended`` prevalence, and holds the data described, the tables, the
+        plots (which need Matplotlib), checks, every warning, and the methods. It holds no
+        individual rows. For its ``risk_factor_table`` it fits a crude model per covariate. An
+        existing file is replaced only once the new page is complete.
         """
         from misclass.report._page import write_report
 

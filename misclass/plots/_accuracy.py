@@ -138,7 +138,8 @@ def assumed_accuracy(
             colors=colour,
             linewidths=1.1,
         )
-        ax.clabel(lines, fmt=lambda value: f"{100 * value:.6g}%", fontsize="small", colors="0.2")
+        for text in ax.clabel(lines, fmt=lambda value: f"{100 * value:.6g}%", fontsize="small"):
+            text.set(color="0.2", clip_on=False)
         handles += ax.plot([], [], color=colour, linewidth=1.1)
         labels.append("Prevalence")
     if ruled_out.max() > 0:

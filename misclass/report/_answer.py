@@ -60,7 +60,10 @@ def _basis(result: Comparison) -> list[str]:
             "recommended for these data."
         )
     else:
-        source = f"That is the crude estimate: {what}. No model of the stated accuracy was fitted."
+        source = (
+            f"That is the crude estimate: {what}. No model that uses the stated accuracy"
+            f"{', or the verified results,' if result.data.has_verified else ''} was fitted."
+        )
     return [source, f"It assumes {words.describe_accuracy(accuracy)}.", _target(result)]
 
 

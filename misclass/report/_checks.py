@@ -6,8 +6,9 @@ import pandas as pd
 
 from misclass._core.notices import collect_warnings
 from misclass.comparison import Comparison
+from misclass.plots._models import is_refusal
 from misclass.report import _words as words
-from misclass.report._html import Html, cells_of, model_name, paragraph, table
+from misclass.report._html import Html, bullets, cells_of, model_name, paragraph, table
 from misclass.report._warnings import Warnings
 from misclass.tables import format_table
 
@@ -37,7 +38,8 @@ def accuracy(result: Comparison) -> list[Html]:
                 else f"{100 * row.estimate:.8g}% (fixed)"
                 for row in rates.itertuples()
             ]
-            rows.append([model_name(result, label, "as estimated with these data"), *cells])
+            remarks = "as estimated with these data", words.caution(result, label)
+            rows.append([model_name(result, label, *remarks), *cells])
     return [
         table(
             "The test's accuracy",
@@ -63,13 +65,13 @@ def fit(result: Comparison, warnings: Warnings) -> list[Html]:
         if not (tested := numbers["df"] > 0).any():
             parts.append(paragraph(f"The formula of {label} leaves no misfit to test."))
             continue
-        headings, rows = cells_of(format_table(numbers[tested].rename_axis("column")).data)
+        headings, rows = cells_of(format_table(numbers[tested]).data)
         parts.append(
             table(
                 f"Score tests of observed against fitted positives, for {label}",
                 ["Test", *headings[1:]],
                 rows,
-                "A small P value means that the formula does not fit. The overall test compares "
+                "A small P value suggests that the formula does not fit. The overall test compares "
                 "groups by fitted risk. A measurement's test compares groups by its value, and a "
                 "category's asks whether the other covariates act alike in each level.",
                 "" if tested.all() else "Rows with nothing to test are left out.",
@@ -103,6 +105,8 @@ def diagnostics(result: Comparison) -> list[Html]:
             "and no divergences."
         )
         parts.append(table("The Bayesian fits", headings, sampled, note))
+    if refusals := [f"{n.label}: {n.message}" for n in result.notes if is_refusal(n)]:
+        parts.append(bullets(refusals, "note"))
     return parts
 
 

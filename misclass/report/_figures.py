@@ -18,8 +18,8 @@ from misclass.report import _words as words
 from misclass.report._checks import checked_models
 from misclass.report._html import Html, element, paragraph
 
-# A taller plot, in inches, would not fit on a sheet of paper; the table has every term.
-_TALLEST = 10.5
+# A taller plot, in inches, would be too small on paper; the table has every term.
+_TALLEST = 14
 
 # Its section, caption, function of ax, and height.
 Plot = tuple[str, str, Callable[..., Any], float]
@@ -45,7 +45,7 @@ def _plots(result: Comparison) -> Iterator[Plot]:
     models, level = result.models, result.level
     if models:
         draw = partial(plots.prevalence_forest, result)
-        yield "prevalence", "True prevalence by model.", draw, prevalence_height(result.estimates)
+        yield "prevalence", "The prevalences of Table 1.", draw, prevalence_height(result.estimates)
     if terms := list(result.coefficient_table().index[1:]):
         yield (
             "odds ratios",

@@ -12,7 +12,7 @@ from misclass.plots._models import row_style
 
 _GLYPHS = {"o": "●", "s": "■", "D": "◆", "^": "▲", "v": "▼", "P": "✚"}
 # On a phone, a table of more columns than this shows each row as a block.
-_MOST_ON_A_PHONE = 3
+_MOST_ON_A_PHONE = 2
 _MOST_ON_PAPER = 8
 
 
@@ -62,7 +62,8 @@ def table(
         parts.append(_table(title, [headings[0], *headings[shown]], part))
     if any(notes):
         parts.append(paragraph(*notes, kind="note"))
-    return element("div", *parts, class_="table short" if len(rows) <= 20 else "table")
+    kinds = {"table": True, "short": len(rows) <= 20, "slim": len(headings) == 2}
+    return element("div", *parts, class_=" ".join(kind for kind in kinds if kinds[kind]))
 
 
 def cells_of(text: pd.DataFrame) -> tuple[list[str], list[list[str]]]:
@@ -79,6 +80,7 @@ def cells_of(text: pd.DataFrame) -> tuple[list[str], list[list[str]]]:
 
 def _table(caption: str, headings: Sequence[str], rows: Sequence[Sequence[str]]) -> Html:
     body, indent = [], ""
+    headings = [h if isinstance(h, Html) else h.replace("% CI", "%\N{NBSP}CI") for h in headings]
     for name, *cells in rows:
         if cells:
             first = element("th", name, scope="row", class_=indent)

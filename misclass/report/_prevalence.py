@@ -12,51 +12,51 @@ from misclass.tables._names import Names
 from misclass.tables._numbers import change
 
 WEIGHTING = "Counts are unweighted; all other figures use the survey weights."
+_SAMPLED = "in the sampled population"
+_CHANGES = {"change_vs_crude": "Change from crude", "change_vs_std": "Change from STD"}
 
 
 def by_model(result: Comparison) -> list[Html]:
-    refusals = [note for note in result.notes if is_refusal(note)]
-    numbers = result.prevalence_table().drop(index=[note.label for note in refusals])
-    columns = {"change_vs_crude": "Change from crude", "change_vs_std": "Change from STD"}
-    changes = {name: title for name, title in columns.items() if numbers[name].notna().any()}
-    rows = []
+    refused = [note.label for note in result.notes if is_refusal(note)]
+    numbers = result.prevalence_table().drop(index=refused)
+    changes = {name: title for name, title in _CHANGES.items() if numbers[name].notna().any()}
+    failed, rows = {note.label for note in result.notes if note.failed}, []
     for label, row in numbers.iterrows():
-        notes = dict.fromkeys(note.short for note in result.notes if note.label == label)
-        if "failed" in notes:
+        if label in failed:
             name = model_name(result, label, "See the warnings.")
             rows.append([name, "failed", *[""] * len(changes)])
             continue
         what = words.describe_model(result, label)
-        name = model_name(
-            result,
-            label,
-            f"{what[0].upper()}{what[1:]}."
-            + (" Recommended." if label == result.recommended else ""),
-            f"Warning: {'; '.join(notes).replace('see notes', 'see its text')}." if notes else "",
-        )
+        advice = " Recommended." if label == result.recommended else ""
+        line = f"{what[0].upper()}{what[1:]}.{advice}"
+        name = model_name(result, label, line, words.caution(result, label))
         estimate = words.percent(row["estimate"], row["lower"], row["upper"])
         rows.append([name, estimate, *(change(row[column]) for column in changes)])
     bayesian = [label for label, model in result.models.items() if words.is_bayesian(model)]
     credible = f", or credible interval for {words.joined(bayesian)}" if bayesian else ""
-    standardised = result.population_size is not None and bool(result.models)
+    target = _target(result)
     shown = table(
-        f"True prevalence {_target(result)}, by model",
+        f"True prevalence {target}, by model",
         ["Model", f"Prevalence ({words.interval(result)})", *changes.values()],
         rows,
         f"CI: confidence interval{credible}.",
         "Changes are relative, not in percentage points." if changes else "",
-        "The crude row describes the sample, and is not standardised." if standardised else "",
+        "" if target == _SAMPLED else f"The crude row alone is the prevalence {_SAMPLED}.",
     )
-    reasons: dict[str, list[str]] = {}
-    for note in refusals:
+    return [shown, *_unfitted(result)]
+
+
+def _unfitted(result: Comparison) -> list[Html]:
+    refused: dict[str, list[str]] = {}
+    for note in filter(is_refusal, result.notes):
         reason = "verified results" if "verified" in note.message else "this survey design"
-        reasons.setdefault(reason, []).append(str(note.label))
-    unfitted = [
+        refused.setdefault(reason, []).append(str(note.label))
+    sentences = [
         f"{words.joined(labels)} cannot use {reason}, and so {'were' if labels[1:] else 'was'} "
         "not fitted."
-        for reason, labels in reasons.items()
+        for reason, labels in refused.items()
     ]
-    return [shown, paragraph(*unfitted)] if unfitted else [shown]
+    return [paragraph(*sentences)] if sentences else []
 
 
 def _target(result: Comparison) -> str:
@@ -65,7 +65,7 @@ def _target(result: Comparison) -> str:
         return f"at the mean covariates of the {whose}"
     if result.models and result.population_size is not None:
         return "standardised to the population table"
-    return "in the sampled population"
+    return _SAMPLED
 
 
 def people(result: Comparison) -> list[Html]:
@@ -81,13 +81,13 @@ def people(result: Comparison) -> list[Html]:
     for column, values in levels.items():
         rows.append([columns[column]])
         rows += [[text, values[level]] for level, text in names.levels(column, values).items()]
-    negative, positive = data.classes
+    negative, positive = (repr(label).removesuffix(".0") for label in data.classes)
     return [
         table(
             "The people tested",
-            ["Characteristic", "Number (%)"],
+            ["Characteristic", "Number (weighted %)" if words.is_weighted(data) else "Number (%)"],
             rows,
-            f"The result {positive!r} was read as positive, and {negative!r} as negative.",
+            f"The result {positive} was read as positive, and {negative} as negative.",
             "Counts are unweighted; shares, means and SDs use the survey weights."
             if words.is_weighted(data)
             else "",

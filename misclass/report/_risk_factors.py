@@ -69,6 +69,7 @@ def joint_tests(result: Comparison, warnings: Warnings) -> list[Html]:
         return []
     numbers, parts = warnings.attempt("Joint tests", "The tests", model.joint_tests), []
     if numbers is not None:
+        numbers = numbers[[*numbers.columns.drop("p_value"), "p_value"]]
         caption = f"Each term as a whole: its association with the {model.odds_ratios_describe}"
         parts.append(table(f"{caption}, by {label}", *cells_of(format_table(numbers).data)))
     return [*parts, *warnings.beside_table("Joint tests")]
@@ -89,12 +90,14 @@ def odds_ratios(result: Comparison) -> list[Html]:
     if not terms:
         return []
     kinds = {model.odds_ratios_describe for model in result.models.values()}
+    rows = [[name, *(cell(label, term) for label in summaries)] for term, name in terms]
     return [
         table(
             f"Adjusted odds ratios ({words.interval(result)}), by model",
             ["Term", *_model_headings(result)],
-            [[name, *(cell(label, term) for label in summaries)] for term, name in terms],
+            rows,
             "A measurement's odds ratio is per unit.",
+            "A dash marks a term that the model lacks." if any(_ABSENT in r for r in rows) else "",
             "The test's errors pull odds ratios of the test result toward 1."
             if "test result" in kinds
             else "",
@@ -156,7 +159,9 @@ def _terms(result: Comparison) -> dict[str, str]:
 
 def _model_headings(result: Comparison) -> list[Html]:
     return [
-        model_name(result, label, f"of the {model.odds_ratios_describe}")
+        model_name(
+            result, label, f"of the {model.odds_ratios_describe}", words.caution(result, label)
+        )
         for label, model in result.models.items()
     ]
 

@@ -36,6 +36,12 @@ def data_of(result: Comparison, label: str) -> DataDescription:
     return result.models[label].data_ if label in result.models else result.data
 
 
+def caution(result: Comparison, label: str) -> str:
+    """A few words on a model's warnings, for wherever its numbers appear."""
+    shorts = dict.fromkeys(note.short for note in result.notes if note.label == label)
+    return f"Warning: {'; '.join(shorts).replace('see notes', 'see its text')}." if shorts else ""
+
+
 def stated_accuracy(source: Any) -> Assay:
     """The accuracy given to a comparison or to a model."""
     return Assay(Rate(source.sensitivity), Rate(source.specificity))

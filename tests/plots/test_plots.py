@@ -65,6 +65,26 @@ def test_odds_ratio_forest_tells_models_apart_without_colour(result, ax):
     assert ax.get_xscale() == "log"
 
 
+def test_a_kind_of_model_looks_the_same_in_every_plot(result):
+    def look(line):
+        return line.get_color(), line.get_marker()
+
+    def drawn(plot, source):
+        return plot(source, ax=Figure().subplots())
+
+    points = drawn(plots.prevalence_forest, result).lines[1::2]
+    looks = dict(zip(result.estimates, map(look, points), strict=True))
+    assert len({colour for colour, _ in looks.values()}) == len(looks)
+    model = result.models["BEC"]
+    twice = drawn(plots.odds_ratio_forest, {"STD": model, "again": model}).get_legend()
+    assert [look(line) for line in twice.legend_handles] == [looks["BEC"]] * 2
+    assert len({line.get_fillstyle() for line in twice.legend_handles}) == 2
+    assert look(drawn(plots.observed_vs_fitted, model).lines[1]) == looks["BEC"]
+    assert drawn(plots.prior_posterior, model).lines[0].get_color() == looks["BEC"][0]
+    last_row = result.prevalence_table().tail(1)
+    assert look(drawn(plots.prevalence_forest, last_row).lines[1]) == looks["BEC"]
+
+
 def test_a_separated_term_does_not_flatten_the_forest(ax):
     X, y, _ = survey()
     with pytest.warns(SeparationWarning):
@@ -136,8 +156,8 @@ def test_without_an_axes_one_is_made_or_the_extra_is_named(result, monkeypatch):
 @pytest.mark.parametrize(
     ("kind", "row", "scale", "words"),
     [
-        ("ratio", [46.898, 9.5, np.inf], "log", "46.9 (9.50 to ∞)"),
-        ("difference", [-0.042, -0.101, 0.013], "linear", "-4.2 (-10.1 to +1.3)"),
+        ("ratio", [46.898, 9.5, np.inf], "log", "46.9 (9.5 to ∞)"),
+        ("difference", [-0.042, -0.101, 0.013], "linear", "−4.2 (−10.1 to 1.3)"),
     ],
 )
 def test_a_contrast_gets_its_own_axis(kind, row, scale, words):

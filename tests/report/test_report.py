@@ -1,8 +1,8 @@
 import sys
-from html.parser import HTMLParser
 
 import numpy as np
 import pytest
+from report_page import Page
 from synthetic import SE, SP, survey
 
 import misclass
@@ -13,25 +13,6 @@ ACCURACY = {"sensitivity": SE, "specificity": SP}
 MARKUP = "<script>alert('$_^$')</script> & <b>"
 
 
-class Page(HTMLParser):
-    def __init__(self, result, path):
-        super().__init__()
-        self.tags, self.text = [], ""
-        result.to_html(path)
-        self.feed(path.read_text(encoding="utf-8"))
-
-    def handle_starttag(self, tag, attrs):
-        self.tags.append((tag, dict(attrs)))
-
-    def handle_data(self, data):
-        self.text += data
-
-
-@pytest.fixture
-def path(tmp_path):
-    return tmp_path / "report.html"
-
-
 def test_the_page_is_complete_self_contained_and_holds_no_rows(path):
     X, y, _ = survey(600)
     X = X.assign(age=X["age"] + 0.123456).replace({"M": MARKUP}).rename(columns={"sex": MARKUP})
@@ -40,14 +21,14 @@ def test_the_page_is_complete_self_contained_and_holds_no_rows(path):
     for expected in (
         f"{y.sum()} ({y.mean():.1%})",
         f"{X['age'].mean():.1f} ({X['age'].std():.1f})",
-        f"{result.models['BEC'].marginal_prevalence().estimate:#.4g}",
+        f"the prevalence is {result.models['BEC'].marginal_prevalence().estimate:.1%} (95% cred",
         f"{result.models['BC'].diagnostics_.ess_tail:,.0f}",
-        f"{MARKUP}: {MARKUP}",
+        f"F (vs {MARKUP})",
         "190 correct results in 200",
         "Liu: The data barely identify",
         "Seed: 4321",
         f"misclass {misclass.__version__}",
-        "Valle et al. 2015. Bias",
+        "doi:10.1186/s12936-015-0966-y",
     ):
         assert expected in page.text
     assert not {"script", "b", "link", "a", "iframe"} & {tag for tag, _ in page.tags}
@@ -57,7 +38,7 @@ def test_the_page_is_complete_self_contained_and_holds_no_rows(path):
     assert ".123" not in page.text.replace("0.123", "")
 
 
-def test_the_methods_describe_this_fit_and_no_other(path):
+def test_the_methods_describe_this_fit_and_no_other(path, without_plots):
     X, y, truth = survey()
     plan = {"survey_weight": X["age"], "cluster": np.arange(2000) % 30}
     verified = np.where(X.index % 4, np.nan, truth)
@@ -68,7 +49,7 @@ def test_the_methods_describe_this_fit_and_no_other(path):
         "29 degrees of freedom",
         "verified subsample",
         "Magder",
-        "BC could not be fitted",
+        "BC cannot use this survey design",
     ):
         assert expected in text
     assert not any(word in text for word in ("Carpenter", "Liu and Zhang", "Newman", "Lang and"))
@@ -83,7 +64,7 @@ def test_the_methods_describe_this_fit_and_no_other(path):
     text = Page(result, path).text
     for expected in (
         "(the false-positive rate was taken as 0)",
-        "Its own sensitivity was known to be 0.8",
+        "It was given a sensitivity of exactly 80%",
         "4 chains of 700 draws",
         "random intercepts for sex",
         "at the mean covariates of a fixed population table",
