@@ -40,7 +40,7 @@ def test_the_page_is_complete_self_contained_and_holds_no_rows(path):
 
 def test_the_methods_describe_this_fit_and_no_other(path, without_plots):
     X, y, truth = survey()
-    plan = {"survey_weight": X["age"], "cluster": np.arange(2000) % 30}
+    plan = {"survey_weight": 1 + X.index % 3, "cluster": np.arange(2000) % 30}
     verified = np.where(X.index % 4, np.nan, truth)
     text = Page(
         compare(X, y, **ACCURACY, models=["ML", "BC"], **plan, verified=verified), path
