@@ -43,11 +43,13 @@ def _corrected(result: Comparison) -> list[str]:
         what = "prevalence, standardised to the population table,"
     value, _, limits = words.percent(got.estimate, got.lower, got.upper).partition(" (")
     kind = "credible" if words.is_bayesian(model) else "confidence"
-    return [
-        f"Corrected for the test's errors, the {what} is ",
-        element("strong", value),
-        f" ({100 * result.level:g}% {kind} interval {limits}." if limits else ".",
-    ]
+    parts = [f"Corrected for the test's errors, the {what} is ", element("strong", value)]
+    if limits:
+        parts += [
+            f" ({100 * result.level:g}% {kind} interval ",
+            element("span", limits, class_="whole"),
+        ]
+    return [*parts, "."]
 
 
 def _basis(result: Comparison) -> list[str]:

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from misclass._version import __version__
 from misclass.comparison import Comparison
-from misclass.report import _checks, _prevalence, _risk_factors
+from misclass.report import _checks, _coefficients, _prevalence, _risk_factors
 from misclass.report._answer import answer
 from misclass.report._figures import figures
 from misclass.report._html import Html, bullets, element, paragraph
@@ -53,7 +53,7 @@ def _body(result: Comparison) -> list[Html]:
         "Risk factors": [
             *_risk_factors.prevalence_ratios(result, ratios, warnings),
             *_risk_factors.joint_tests(result, warnings),
-            *_risk_factors.odds_ratios(result),
+            *_coefficients.odds_ratios(result),
             *images["odds ratios"],
         ],
         "Assumed accuracy": [*_checks.accuracy(result), *images["accuracy"]],
@@ -62,7 +62,7 @@ def _body(result: Comparison) -> list[Html]:
         "Methods": [paragraph(text) for text in paragraphs],
         "References": [bullets(references, "references")] if references else [],
         "Appendix": [
-            *_risk_factors.coefficients(result),
+            *_coefficients.coefficients(result),
             *_checks.diagnostics(result),
             *images["diagnostics"],
             paragraph(f"{_versions(result)}. Seed: {result.seed}.", kind="note"),

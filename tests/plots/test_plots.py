@@ -156,7 +156,7 @@ def test_without_an_axes_one_is_made_or_the_extra_is_named(result, monkeypatch):
 @pytest.mark.parametrize(
     ("kind", "row", "scale", "words"),
     [
-        ("ratio", [46.898, 9.5, np.inf], "log", "46.9 (9.5 to ∞)"),
+        ("ratio", [46.898, 9.5, np.inf], "log", "46.9 (9.5–∞)"),
         ("difference", [-0.042, -0.101, 0.013], "linear", "−4.2 (−10.1 to 1.3)"),
     ],
 )
