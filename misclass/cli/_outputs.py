@@ -7,7 +7,8 @@ from pathlib import Path
 
 from misclass.cli._arguments import UsageError
 from misclass.comparison import Comparison
-from misclass.tables._destination import check_destination, replacing
+from misclass.report._page import check_destination
+from misclass.tables._destination import replacing
 from misclass.tables._workbook import Sheet, check_workbook, write_workbook
 
 
@@ -21,7 +22,7 @@ def check_outputs(options: argparse.Namespace) -> None:
             if _is_same(path.expanduser(), other):
                 raise UsageError(f"{flag} {path} would overwrite {name}. Give another name.")
         try:
-            target = check_workbook(path) if flag == "--tables" else _check_report(path)
+            target = check_workbook(path) if flag == "--tables" else check_destination(path)
         except ValueError as error:
             raise ValueError(f"{flag}: {error}") from None
         if not os.access(target.parent, os.W_OK):
@@ -35,13 +36,9 @@ def write_outputs(
     """Neither replaces an existing file until both are complete."""
     with ExitStack() as drafts:
         if options.report:
-            result.to_html(drafts.enter_context(replacing(_check_report(options.report))))
+            result.to_html(drafts.enter_context(replacing(check_destination(options.report))))
         if sheets is not None:
             write_workbook(options.tables, sheets)
-
-
-def _check_report(path: Path) -> Path:
-    return check_destination(path, "report", "report.html")
 
 
 def _is_same(path: Path, other: Path) -> bool:

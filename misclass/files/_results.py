@@ -105,9 +105,7 @@ def _refuse_third_result(column: Column, pos_label: Any, ending: str = ".") -> N
     if (third & respelt).any():
         third, remedy = third & respelt, "Spell each result in one way."
     else:
-        remedy = (
-            f"Correct it; or, if it is no result, add {declaring(column, third)}{ending}"
-        )
+        remedy = f"Correct it; or, if it is no result, add {declaring(column, third)}{ending}"
     raise ValueError(
         f"has {column.first(third)} of column {column.name!r}, which should have one label for "
         f"positive and one for negative. It has {column.listed(column.present)}. {remedy}"
