@@ -38,6 +38,8 @@ _NO_RESULT = _NO_ANSWER | frozenset(
     "indeterminate indeterminado indeterminada inconclusive inconcluso equivocal borderline "
     "invalid invalido dudoso pending nottested notdone".split()
 )
+# What questionnaires write for "don't know", "refused" and "not asked": 9, 98, 777, -1, -99…
+_UNKNOWN = re.compile(r"-?(9*[789]|9+[0-6]|7+|8+|66+)|-[1-6]")
 # What a codebook puts around a label, as in "2. No", "[2] No" and "Negative (<0.8)".
 _CODE = re.compile(r"^[(\[]?-?\d+\W*?(?=[^\W\d])|\s*[(\[][^()\[\]]*\d[^()\[\]]*[)\]]$")
 
@@ -59,6 +61,11 @@ def meaning(label: Any) -> bool | None:
 def is_no_answer(label: Any) -> bool:
     """Whether it reads like "unknown" or "9. Refused"."""
     return _without_code(label_key(label)) in _NO_ANSWER
+
+
+def is_code(number: float) -> bool:
+    """Whether it could stand for no answer, as 98 and -9 often do."""
+    return number % 1 == 0 and _UNKNOWN.fullmatch(f"{number:.0f}") is not None
 
 
 def is_no_result(label: Any) -> bool:

@@ -13,7 +13,7 @@ from misclass._core.messages import spell, spelling
 from misclass._core.notices import warn
 from misclass.comparison._notes import Note, noting
 from misclass.comparison._result import Comparison
-from misclass.comparison._subgroups import by_model, in_natural_order, spread_over
+from misclass.comparison._subgroups import by_model, in_natural_order, spread_over, without_a_model
 from misclass.comparison._survey import Survey
 from misclass.counts._request import Request
 from misclass.counts._single import estimate_checked
@@ -26,7 +26,7 @@ from misclass.regression._data.survey_design import LonelyClusters
 from misclass.regression._data.table import Missing
 from misclass.regression._estimators.base import Estimator
 from misclass.regression._estimators.lineup import line_up, recommend
-from misclass.regression._inference.levels import direct_by_level, stack_columns
+from misclass.regression._inference.levels import stack_columns
 from misclass.regression._inference.rogan_gladen import crude
 from misclass.regression._inference.targets import Target, countable
 from misclass.regression._inference.unlike_sample import warn_if_beyond_sample
@@ -87,7 +87,7 @@ def compare(
     missing : {"error", "drop"}, default "error"
         ``"drop"`` is set on every model, your own too.
     random_effects : list of str, optional
-        For the Bayesian models. The others take these as covariates if there is no formula.
+        For the Bayesian models. The others take these as factors if there is no formula.
     by : str or list of str, optional
         Columns of ``X`` to give ``subgroups`` of, one at a time.
 
@@ -111,14 +111,12 @@ def compare(
 
     # Faults of the data would fail every model alike, so they are raised here.
     notes: list[Note] = []
-    survey = Survey(X, y, per_row, any(e._encoding().keeps_order for e in estimators.values()))
+    survey = Survey(X, y, per_row, [model._encoding() for model in estimators.values()])
     with noting(None, notes), spelling(_OF_POPULATION):
-        encoding = next(iter(estimators.values()))._encoding()
-        sample = survey.read(encoding)
+        sample = survey.read(survey.encoding)
         for name in by:
-            survey.levels(encoding, name)
-        grouped = [name for e in estimators.values() for name in e._encoding().random_effects]
-        population = countable(sample, population, population_weights, [*by, *grouped])
+            survey.levels(name)
+        population = countable(sample, population, population_weights, [*by, *survey.groups])
         population, population_weights = spread_over(sample, by, population, population_weights)
         population_size = _check_population(sample, population, population_weights)
     for note in notes:
@@ -150,7 +148,7 @@ def compare(
         if data is not None and name in (*data.covariates, *data.random_effects):
             table = by_model(fitted[label], name, population, population_weights, level)
         else:
-            label, table = "Crude", direct_by_level(*survey.levels(encoding, name), assay, level)
+            label, table = "Crude", without_a_model(*survey.levels(name), assay, level)
         return in_natural_order(table).assign(model=label)
 
     with noting("Subgroups", notes), spelling(_OF_POPULATION):

@@ -1,11 +1,12 @@
 """The subgroups of a comparison: by a model where it holds the column, and otherwise direct."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from misclass._core.assay import Assay
 from misclass._core.foreign import lazy_columns
 from misclass._core.messages import spell
 from misclass._core.notices import warn
@@ -15,7 +16,7 @@ from misclass.exceptions import MisclassWarning
 from misclass.regression._data.frames import read_frame
 from misclass.regression._data.sample import Sample
 from misclass.regression._estimators.base import Estimator
-from misclass.regression._inference.levels import counts_by_level
+from misclass.regression._inference.levels import counts_by_level, direct_by_level
 from misclass.regression._inference.targets import distinct_levels
 
 
@@ -29,12 +30,30 @@ def by_model(
     # A census may lack a random effect; everyone in it is then set to each level.
     adjusted = population is not None and name not in model._frame(population)
     table = model.prevalence_by(name, population, weights=weights, adjusted=adjusted, level=level)
-    counts = counts_by_level(sample, position, levels)
+    counts = counts_by_level(sample, sample.values[position], levels)
     table = table.rename(index=sample.columns[position].fitted_labels(table.index))
     fitted = [label for label in levels if label in table.index]
-    table = table.loc[fitted + [label for label in table.index if label not in levels]]
+    table = table.reindex(fitted + [label for label in table.index if label not in levels])
     counts = counts.reindex(table.index).fillna({"tested": 0, "positives": 0})
     return table.join(counts)
+
+
+def without_a_model(
+    sample: Sample, position: int, levels: Mapping[Any, float], assay: Assay, level: float
+) -> pd.DataFrame:
+    """Only the counts, if the accuracy is left to verified rows."""
+    name, codes, can = sample.columns[position].name, sample.values[position], assay.youden > 0
+    if sample.has_verified or not can:
+        fate = "ignore any verified rows" if can else "cannot be corrected"
+        warn(
+            f"No model holds {name!r}, so its subgroups rest on the stated accuracy alone, and "
+            f"{fate}. Add it to the covariates.",
+            MisclassWarning,
+        )
+        if not can:
+            counts = counts_by_level(sample, codes, levels)
+            return counts.reindex(columns=["estimate", "lower", "upper", "std_error", *counts])
+    return direct_by_level(sample, name, codes, levels, assay, level)
 
 
 def in_natural_order(table: pd.DataFrame) -> pd.DataFrame:

@@ -1,5 +1,6 @@
 """The data of a comparison."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -16,13 +17,18 @@ from misclass.regression._inference.targets import distinct_levels
 class Survey:
     """The data of a comparison, read once for all the models that encode them alike."""
 
-    def __init__(self, X: Any, y: Any, per_row: PerRow, keeps_order: bool) -> None:
-        self.X, self.y, self.per_row, self.keeps_order = X, y, per_row, keeps_order
+    def __init__(self, X: Any, y: Any, per_row: PerRow, encodings: Sequence[Encoding]) -> None:
+        self.X, self.y, self.per_row = X, y, per_row
+        self.keeps_order = any(encoding.keeps_order for encoding in encodings)
+        # What one model takes as groups is no quantity to another, even if they are numbered.
+        self.groups = tuple(dict.fromkeys(name for e in encodings for name in e.random_effects))
+        # The fullest reading describes the data.
+        self.encoding = max(encodings, key=lambda encoding: len(encoding.random_effects))
         self._read: list[tuple[Encoding, Sample, list[Notice]]] = []
 
     def read(self, encoding: Encoding) -> Sample:
         """Each reader gets the warnings of the first reading."""
-        encoding = replace(encoding, keeps_order=self.keeps_order)
+        encoding = replace(encoding, keeps_order=self.keeps_order, factors=self.groups)
         if not any(known == encoding for known, _, _ in self._read):
             with collect_warnings() as notices:
                 sample = read_sample(self.X, self.y, self.per_row, encoding)
@@ -32,13 +38,13 @@ class Survey:
             warn(message, category)
         return sample
 
-    def levels(self, encoding: Encoding, name: str) -> tuple[Sample, int, dict[Any, float]]:
+    def levels(self, name: str) -> tuple[Sample, int, dict[Any, float]]:
         """The model's people with one more column, if need be; its position; and its levels."""
-        sample = self.read(encoding)
+        sample = self.read(self.encoding)
         if name in [column.name for column in sample.columns]:
             levels = distinct_levels(sample, name)
         else:
-            sample = self.read(replace(encoding, subgroups=(name,)))
+            sample = self.read(replace(self.encoding, subgroups=(name,)))
             levels = levels_of(sample.columns[-1])
         return sample, [column.name for column in sample.columns].index(name), levels
 

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from misclass._core.arrays import Floats
-from misclass._core.labels import is_no_answer
+from misclass._core.labels import is_code, is_no_answer
 from misclass._core.messages import spell
 from misclass._core.notices import warn
 from misclass.exceptions import MisclassWarning
@@ -16,7 +16,6 @@ from misclass.files._advice import as_categorical, as_missing
 from misclass.files._column import Column, Mask
 from misclass.files._numbers import as_label
 
-_USUAL_CODES = (-9999, -999, -99, -9, -1, 99, 999, 9999, 99999)
 _NOTHING = re.compile(r"none|never|zero|ningun[oa]|aucune?|keine?", re.IGNORECASE)
 
 
@@ -27,11 +26,13 @@ def declaring(column: Column, entries: Mask) -> str:
 
 def warn_of_far_codes(column: Column, numbers: Floats) -> None:
     """For numbers that are only compared with a limit, where no model will see a 999."""
-    is_code = np.isin(numbers, _USUAL_CODES)
-    rest = numbers[~is_code & ~np.isnan(numbers)]
+    # A single digit could be anything.
+    whole = np.unique(numbers[(numbers == np.round(numbers)) & ((numbers < 0) | (numbers > 9))])
+    coded = np.isin(numbers, [number for number in whole[np.isfinite(whole)] if is_code(number)])
+    rest = numbers[~coded & ~np.isnan(numbers)]
     if not rest.size:
         return
-    far = is_code & ((numbers > max(0, 2 * rest.max())) | (numbers < min(0, 2 * rest.min())))
+    far = coded & ((numbers > max(0, 2 * rest.max())) | (numbers < min(0, 2 * rest.min())))
     if far.any():
         warn(
             f"Column {column.name!r} has {column.listed(far)}, far outside its other values. If "

@@ -22,6 +22,7 @@ from misclass.regression._data.missing import drop_incomplete
 from misclass.regression._data.per_row import PerRow
 from misclass.regression._data.table import read_table
 from misclass.regression._estimators.base import Estimator
+from misclass.regression._estimators.risk_factors import warn_of_crude_verified
 from misclass.screening._measures import quotient, table_of
 
 
@@ -219,6 +220,8 @@ def crude_and_adjusted(
     with without_repeats():
         adjusted = odds_ratios(estimator.formula, table.fixed)
         crude = pd.concat(odds_ratios(*model) for model in alone).reindex(adjusted.index)
+    if per_row.verified is not None and len(alone) > 1:
+        warn_of_crude_verified("each covariate")
     parts = {"crude": crude, "adjusted": adjusted}
     ratios = pd.concat(
         [p.set_axis([n, f"{n}_lower", f"{n}_upper"], axis=1) for n, p in parts.items()], axis=1

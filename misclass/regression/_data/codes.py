@@ -5,13 +5,12 @@ import re
 import numpy as np
 
 from misclass._core.arrays import Floats
+from misclass._core.labels import is_code
 from misclass._core.messages import listing, spell
 from misclass._core.notices import warn
 from misclass.exceptions import MisclassWarning
 from misclass.regression._data.sample import Sample
 
-# What questionnaires write for "don't know", "refused" and "not asked": 9, 98, 777, -1, -99…
-_UNKNOWN = re.compile(r"-?(9*[789]|9+[0-6]|7+|8+|66+)|-[1-6]")
 # Names of columns whose levels have no order.
 _NOMINAL = re.compile(
     r"(sexo?|gender|genero|race|raza|ethnic(ity)?|etnia|region|provinc(e|ia)|distri(ct|to)|county"
@@ -27,7 +26,7 @@ def warn_of_codes(sample: Sample) -> None:
     for position in sorted(quantities):
         name, values = sample.columns[position].name, sample.values[position]
         nominal = _NOMINAL.fullmatch(re.sub(r"[\W_]", "", name.casefold())) is not None
-        if not nominal and not _is_code(values.min()) and not _is_code(values.max()):
+        if not nominal and not is_code(values.min()) and not is_code(values.max()):
             continue
         distinct, place = np.unique(values, return_inverse=True)
         people = np.bincount(place, sample.unweighted.sum(axis=0))
@@ -56,17 +55,13 @@ def _shown(values: Floats) -> str:
     return listing(int(value) for value in values)
 
 
-def _is_code(value: float) -> bool:
-    return value % 1 == 0 and _UNKNOWN.fullmatch(f"{value:.0f}") is not None
-
-
 def _far_codes(distinct: Floats, people: Floats) -> np.ndarray:
     """Which of the sorted values are codes that a wide gap parts from the rest, at either end."""
     far = np.zeros(len(distinct), dtype=bool)
     for inward in (np.arange(len(distinct))[::-1], np.arange(len(distinct))):
         inward = inward[~far[inward]]
         for count in range(1, min(4, len(inward) - 2) + 1):
-            if not _is_code(distinct[inward[count - 1]]):
+            if not is_code(distinct[inward[count - 1]]):
                 break
             if _stands_apart(distinct[inward], people[inward], count):
                 far[inward[:count]] = True

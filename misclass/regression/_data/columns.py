@@ -18,6 +18,9 @@ from misclass._core.rows import finite_floats, refuse_missing, rows_where
 from misclass.exceptions import MisclassWarning
 from misclass.regression._data.frames import MAX_DESIGN_COLUMNS, require_columns
 
+# pandas reads these as missing, and other libraries do not.
+_MISSING_AS_TEXT = ("NA", "N/A", "#N/A", "<NA>", "NULL", "null", "NaN", "nan", ".")
+
 
 @dataclass(frozen=True)
 class Column:
@@ -165,6 +168,12 @@ def check_spelling(label: str, levels: Sequence[Any]) -> None:
         raise ValueError(
             f"{label} has blank text ({listing(blank)}), which usually stands for a missing value."
             " Drop those rows, or give the level a name."
+        )
+    if unread := [level for level in levels if str(level).strip() in _MISSING_AS_TEXT]:
+        warn(
+            f"{label} has the text {listing(unread)}, which is taken as a level. If it means "
+            "missing, tell the reader of the file so, as with Polars's null_values.",
+            MisclassWarning,
         )
     keys = pd.Series([label_key(level) for level in levels], dtype=object)
     if (twins := keys.duplicated(keep=False)).any():

@@ -106,7 +106,7 @@ class Design:
         gram /= np.outer(scale, scale)
         matrix *= 1 / scale[:, None]
 
-        kept = _independent_terms(gram)
+        kept = independent_terms(gram)
         dropped = np.setdiff1d(np.arange(len(names)), kept)
         aliases = np.linalg.solve(gram[np.ix_(kept, kept)], gram[np.ix_(kept, dropped)]).T
         design = cls(terms, names, kept, centre, scale, aliases)
@@ -171,7 +171,7 @@ class Design:
             )
 
 
-def _independent_terms(gram: Floats) -> Integers:
+def independent_terms(gram: Floats) -> Integers:
     """A Cholesky factorisation that skips each term explained by the terms before it."""
     factor = np.zeros_like(gram)
     factor[0, 0] = 1

@@ -9,9 +9,7 @@ from numpy.typing import NDArray
 from misclass._core.notices import warn
 from misclass._core.rows import non_negative, rows_where
 from misclass.exceptions import MisclassWarning
-from misclass.regression._data.table import Encoding, Table
-
-AMOUNTS = ("sample_weight", "trials", "survey_weight")
+from misclass.regression._data.table import AMOUNTS, Encoding, Table
 
 
 def drop_incomplete(table: Table, encoding: Encoding) -> Table:

@@ -34,7 +34,7 @@ class Sample:
     named: bool
     # The rows of X behind each pattern, if they had weights or trials.
     rows: Floats | None
-    # y and the per-row arguments that were given, each with the column that it named, if any.
+    # y and the per-row arguments that were given, each with its column of X, if it has one.
     arguments: dict[str, str | None]
     # Runs of like people as the rows gave them: each one's place in the flattened counts, and its
     # length. Two models of the same rows can be compared person by person only through this.

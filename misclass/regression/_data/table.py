@@ -28,6 +28,7 @@ from misclass.regression._data.outcome import outcome_series
 from misclass.regression._data.per_row import PerRow
 
 Missing = Literal["error", "drop"]
+AMOUNTS = ("sample_weight", "trials", "survey_weight")
 # A formula or random_effects may still ask for the columns that these name.
 _OF_DESIGN = ("survey_weight", "strata", "cluster")
 
@@ -44,6 +45,8 @@ class Encoding:
     direct: bool = False
     # Further columns to read as levels, for subgroups outside the model.
     subgroups: tuple[str, ...] = ()
+    # Columns to read as levels even if they hold numbers.
+    factors: tuple[str, ...] = ()
     # Whether the sample is to remember who came in which row.
     keeps_order: bool = False
 
@@ -95,6 +98,8 @@ def read_table(X: Any, y: Any, per_row: PerRow, encoding: Encoding) -> Table:
             f"X has 0 feature(s) (shape={(len(frame), 0)}) while a minimum of 1 is required. For a "
             "model with no covariates, set formula='1'."
         )
+    if factors := [name for name in encoding.factors if name in fixed and formula is None]:
+        frame = frame.astype(dict.fromkeys(factors, "category"))
 
     series = {argument: as_series(argument, frame[name]) for argument, name in names.items()}
     for argument, values in per_row.columns.items():
@@ -105,6 +110,11 @@ def read_table(X: Any, y: Any, per_row: PerRow, encoding: Encoding) -> Table:
     if formula is None:
         _warn_if_also_covariates(series, frame, fixed)
     spare = set(names.values()).difference(fixed, groups)
+    unused = [name for name in frame.columns if name not in (*fixed, *groups)]
+    for argument in set(AMOUNTS).intersection(series).difference(names):
+        # scikit-learn may give an array to fit alone; its scorer can still find the column.
+        if (twin := _column_like(series[argument], frame, unused)) is not None:
+            names[argument] = twin
     results = series.pop("y")
     return Table(
         frame=frame,
@@ -164,6 +174,17 @@ def _choose_columns(
                 "out of the model, or copy it under another name."
             )
     return formula, fixed, groups
+
+
+def _column_like(values: pd.Series, frame: pd.DataFrame, names: Sequence[str]) -> str | None:
+    def same(name: str, rows: slice) -> bool:
+        ours, theirs = (
+            s.iloc[rows].to_numpy(float, na_value=np.nan) for s in (values, frame[name])
+        )
+        return np.array_equal(ours, theirs, equal_nan=True)
+
+    numeric = [n for n in names if {values.dtype.kind, frame[n].dtype.kind} <= set("iuf")]
+    return next((n for n in numeric if same(n, slice(100)) and same(n, slice(None))), None)
 
 
 def _warn_if_also_covariates(

@@ -73,6 +73,7 @@ def direct_prevalence(
     tables = {"overall": _tabulate({"all": crude(sample, assay, level)}).join(overall)}
     if "overall" in sample.features:
         raise ValueError("X has a column 'overall', which names the first row. Rename it.")
-    for position, column in enumerate(sample.columns):
-        tables[column.name] = direct_by_level(sample, position, levels_of(column), assay, level)
+    for column, codes in zip(sample.columns, sample.values, strict=True):
+        name, levels = column.name, levels_of(column)
+        tables[name] = direct_by_level(sample, name, codes, levels, assay, level)
     return stack_columns(tables, level)

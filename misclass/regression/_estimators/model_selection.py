@@ -16,12 +16,13 @@ from misclass._core.notices import warn
 from misclass._core.rows import aligned, weights_of
 from misclass.exceptions import MisclassWarning
 from misclass.regression._data.frames import as_frame, require_columns
-from misclass.regression._data.missing import AMOUNTS, incomplete_rows
+from misclass.regression._data.missing import incomplete_rows
 from misclass.regression._data.outcome import read_counts
+from misclass.regression._data.table import AMOUNTS
 from misclass.regression._estimators.base import Estimator
 
 _REMEDY = (
-    "In a search or in cross_validate, pass the name of a column of X, or call "
+    "In a search or in cross_validate, keep it as a column of X, or call "
     "sklearn.set_config(enable_metadata_routing=True)."
 )
 
@@ -37,7 +38,7 @@ class _Scorer:
     estimator
         A fitted estimator of this package, or a ``Pipeline`` or search that ends in one.
     X, y, sample_weight, trials, survey_weight
-        As in ``fit``. One that is left out is the column that it named in ``fit``, if any.
+        As in ``fit``. One that is left out is the column of ``X`` that held it in ``fit``.
     """
 
     def __init__(self, aliases: dict[str, bool | str | None]) -> None:
@@ -62,6 +63,12 @@ class _Scorer:
             require_columns(frame.columns, names, "the model uses")
             needed = {repr(name): frame[name] for name in names} | series
             complete = ~incomplete_rows(needed, np.zeros(len(frame), dtype=bool))
+            if not complete.all():
+                warn(
+                    "Models that drop different rows get scores that cannot be compared. Drop the "
+                    "incomplete rows before a search.",
+                    MisclassWarning,
+                )
             frame = frame[complete]
             series = {name: values[complete].infer_objects() for name, values in series.items()}
         counts = _counts(model, series)
@@ -134,10 +141,11 @@ def _per_row(
     unsent = [argument for argument in AMOUNTS if argument in fitted and argument not in series]
     if "trials" in unsent and series["y"].dtype.kind in "iuf" and series["y"].max() > 1:
         raise ValueError(f"y holds counts, but trials did not reach the scorer. {_REMEDY}")
-    if unsent and len(series) == 1:
+    # One kind of weight may stand in for another, as sample_weight does for survey_weight.
+    if unsent and set(series) <= set(fitted):
         warn(
             f"The model was fitted with {listing(unsent)}, which did not reach the scorer, so "
-            f"every row counts once. {_REMEDY} If equal weights are meant, pass ones.",
+            f"the score ignores it. {_REMEDY} If equal weights are meant, pass ones.",
             MisclassWarning,
         )
     return series

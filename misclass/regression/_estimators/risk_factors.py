@@ -9,10 +9,12 @@ from numpy.typing import ArrayLike
 from sklearn.base import clone
 from sklearn.utils.validation import check_is_fitted
 
+from misclass._core.arrays import Floats
 from misclass._core.checks import check_level, check_option
 from misclass._core.messages import listing, spell, suggestion
 from misclass._core.notices import collect_warnings, warn, without_repeats
-from misclass.exceptions import FitWarning
+from misclass.estimate import _tabulate
+from misclass.exceptions import FitWarning, MisclassWarning
 from misclass.regression._data.one_covariate import with_one_covariate
 from misclass.regression._estimators.base import Estimator, StatedAccuracy
 from misclass.regression._fitting.priors import NormalPrior
@@ -34,8 +36,9 @@ def risk_factor_table(
 ) -> pd.DataFrame:
     """Each level's counts and corrected prevalence, with its crude and adjusted ratio.
 
-    The prevalence is the level's own, as in ``direct_prevalence``; with verified rows it comes from
-    the crude model. That model has the one covariate, and the same people as the adjusted one.
+    The prevalence is the level's own, as in ``direct_prevalence``. A crude ratio comes from a model
+    of that one covariate, on the same people. With verified rows, both come from the whole model's
+    subgroups instead.
 
     Parameters
     ----------
@@ -58,6 +61,7 @@ def risk_factor_table(
         ``adjusted``, each with ``…_lower`` and ``…_upper``; a likelihood fit's ``p_value`` for the
         adjusted ratio; and whether the row is the ``reference``. A measurement has only ratios:
         per a round unit if it enters as a line, or else at its 10th, 50th and 90th percentiles.
+        Bands that the formula cuts from it are levels.
     """
     check_option("kind", kind, ("prevalence", "odds"))
     level = check_level(level)
@@ -102,31 +106,49 @@ def _fitted(estimator: Any, X: Any, y: Any, fit_arguments: Mapping[str, Any]) ->
 def _rows(
     model: StatedAccuracy, position: int, steps: Steps, odds: bool, level: float
 ) -> pd.DataFrame:
-    sample = model._sample
-    adjusted = steps.ratios(model._requests(None, None), odds, level, model._gives_p_values)
-    with collect_warnings() as notices:
-        alone = _crude_model(model, position)
-        crude = steps.ratios(alone._requests(None, None), odds, level, tested=False)
-    for category, message in notices:
-        if category is not FitWarning:  # It is meant to leave things out.
-            warn(f"In the crude model of {steps.name!r}: {message}", category)
+    sample, requests = model._sample, model._requests(None, None)
+    adjusted = steps.ratios(requests, odds, level, tested=model._gives_p_values)
+    # Who was verified may depend on any covariate, so then only the whole model can be trusted.
+    if sample.has_verified and steps.codes is not None and not odds:
+        crude = steps.ratios(requests, odds, level, tested=False, own=True)
+    else:
+        crude = _crude_ratios(model, position, steps, odds, level)
 
     rows = pd.DataFrame(np.nan, range(len(steps.steps)), _OF_A_LEVEL)
-    if steps.are_levels:
-        levels = {step.label: step.value for step in steps.steps}
-        if sample.has_verified:
-            by_model = alone.prevalence_by(steps.name, level=level).loc[list(levels)]
-            rows = counts_by_level(sample, position, levels).join(by_model)
-        else:
-            rows = direct_by_level(sample, position, levels, model._assay(), level)
+    levels = {step.label: step.value for step in steps.steps}
+    if steps.codes is not None and sample.has_verified:
+        own = {label: steps.own_people(requests, value) for label, value in levels.items()}
+        estimates = {label: requests.inference.prevalence(p, level) for label, p in own.items()}
+        rows = _tabulate(estimates).join(counts_by_level(sample, steps.codes, levels))
+    elif steps.codes is not None:
+        rows = direct_by_level(sample, steps.name, steps.codes, levels, model._assay(), level)
     rows = rows[_OF_A_LEVEL].set_axis([step.label for step in steps.steps])
     for name, ratios in (("crude", crude), ("adjusted", adjusted)):
         rows[[name, f"{name}_lower", f"{name}_upper"]] = ratios[:, :3]
     return rows.assign(p_value=adjusted[:, 3], reference=[s.is_reference for s in steps.steps])
 
 
-def _crude_model(model: StatedAccuracy, position: int) -> StatedAccuracy:
-    alone, sample = clone(model), with_one_covariate(model._sample, position)
-    if isinstance(prior := getattr(model, "prior", None), NormalPrior):
-        alone.set_params(prior=prior._for_some(model._sample.design.names, sample.design.names))
-    return alone._fit_sample(sample)
+def _crude_ratios(
+    model: StatedAccuracy, position: int, steps: Steps, odds: bool, level: float
+) -> Floats:
+    with collect_warnings() as notices:
+        alone, sample = clone(model), with_one_covariate(model._sample, position)
+        if isinstance(prior := getattr(model, "prior", None), NormalPrior):
+            alone.set_params(prior=prior._for_some(model._sample.design.names, sample.design.names))
+        ratios = steps.ratios(
+            alone._fit_sample(sample)._requests(None, None), odds, level, tested=False
+        )
+    for category, message in notices:
+        if category is not FitWarning:  # It is meant to leave things out.
+            warn(f"In the crude model of {steps.name!r}: {message}", category)
+    if sample.has_verified and len(model.data_.covariates) > 1:
+        warn_of_crude_verified(repr(steps.name))
+    return ratios
+
+
+def warn_of_crude_verified(which: str) -> None:
+    warn(
+        f"The crude ratio of {which} holds only if who was verified did not depend on the other "
+        "covariates. If it did, report the adjusted ratio alone.",
+        MisclassWarning,
+    )

@@ -4,16 +4,17 @@ A term is tested in the model without the interactions that hold it (type II). B
 coefficients would describe only a reference level, or an age of zero.
 """
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 import pandas as pd
-from scipy import special
+from scipy import linalg, special
 
-from misclass._core.arrays import Integers
+from misclass._core.arrays import Floats
 from misclass._core.notices import warn
 from misclass.exceptions import ConvergenceWarning
-from misclass.regression._data.design_matrix import Design
+from misclass.regression._data.design_matrix import Design, independent_terms
 from misclass.regression._data.patterns import collapse
 from misclass.regression._fitting.error_rates import Errors
 from misclass.regression._fitting.fisher_scoring import invert
@@ -25,14 +26,14 @@ def joint_tests(fit: Asymptotic, design: Design, max_iter: int, tol: float) -> p
     terms, rows = design.terms.structure, {}
     for term in terms:
         above = [j for other in terms if other.factors > term.factors for j in other.columns]
-        own, above_it = (np.flatnonzero(np.isin(design.kept, c)) for c in (term.columns, above))
+        larger, smaller = (_span_without(design, c) for c in (above, [*above, *term.columns]))
         row: tuple[float, ...]
-        if not len(own):
+        if len(larger) == len(smaller):
             row = (np.nan, 0, np.nan, np.nan)
         elif fit.survey is None:
-            row = (*_likelihood_ratio(fit, own, above_it, term.name, max_iter, tol), np.nan)
+            row = (*_likelihood_ratio(fit, larger, smaller, term.name, max_iter, tol), np.nan)
         else:
-            row = _wald(fit, own, above_it, term.name)
+            row = _wald(fit, larger, smaller, term.name)
         rows[term.name] = row
     names = ["statistic", "df", "p_value", "denominator_df"]
     table = pd.DataFrame(list(rows.values()), pd.Index(list(rows), name="term"), names, float)
@@ -42,15 +43,25 @@ def joint_tests(fit: Asymptotic, design: Design, max_iter: int, tol: float) -> p
     return table.rename_axis(columns="Wald F")
 
 
+def _span_without(design: Design, left_out: Sequence[int]) -> Floats:
+    """The other columns, as independent combinations of the kept ones.
+
+    A column that was dropped as collinear comes back when those that it repeated go.
+    """
+    span = np.delete(design.in_kept, np.array(left_out, dtype=np.intp), axis=0)
+    span = np.where(np.abs(span) > 1e-6, span, 0)
+    return span[independent_terms(span @ span.T)]
+
+
 def _likelihood_ratio(
-    fit: Asymptotic, own: Integers, above: Integers, name: str, max_iter: int, tol: float
+    fit: Asymptotic, larger: Floats, smaller: Floats, name: str, max_iter: int, tol: float
 ) -> tuple[float, float, float]:
-    def without(left_out: Integers) -> tuple[float, int]:
+    def within(span: Floats) -> tuple[float, int]:
         """The greatest log-likelihood, and how many parameters the data identify."""
-        likelihood = replace(fit.likelihood, matrix=np.delete(fit.likelihood.matrix, left_out, 0))
+        likelihood = replace(fit.likelihood, matrix=span @ fit.likelihood.matrix)
         parameters = likelihood.n_terms + likelihood.errors.n_free
         unstated = likelihood.errors.n_free and not likelihood.tallies.any()
-        if not len(left_out):
+        if len(span) == len(fit.beta):
             optimum = fit.optimum
         elif unstated:
             plain = fit_from_null(replace(likelihood, errors=Errors()), max_iter=max_iter, tol=tol)
@@ -67,24 +78,30 @@ def _likelihood_ratio(
             parameters = min(parameters, collapse(likelihood.matrix)[0].shape[1])
         return optimum.at.value, parameters
 
-    (larger, many), (smaller, few) = without(above), without(np.r_[own, above])
-    statistic, df = max(2 * (larger - smaller), 0.0), max(many - few, len(own))
+    (higher, many), (lower, few) = within(larger), within(smaller)
+    statistic, df = max(2 * (higher - lower), 0.0), max(many - few, len(larger) - len(smaller))
     return statistic, df, special.chdtrc(df, statistic)
 
 
 def _wald(
-    fit: Asymptotic, own: Integers, above: Integers, name: str
+    fit: Asymptotic, larger: Floats, smaller: Floats, name: str
 ) -> tuple[float, float, float, float]:
     """As R's regTermTest. A sandwich from fewer units than coefficients tests nothing."""
     assert fit.survey is not None
-    both = np.r_[own, above]
-    covariance, dfs = fit.coefficient_covariance(np.eye(len(fit.beta))[both], [name] * len(both))
-    df = dfs[: len(own)].min()
-    if len(both) > fit.survey.df:
-        return np.nan, len(own), np.nan, df
-    beta, rest = fit.beta[both], slice(len(own), None)
-    wald = beta @ invert(covariance) @ beta
-    if len(above):
-        wald -= beta[rest] @ invert(covariance[rest, rest]) @ beta[rest]
-    statistic = max(wald, 0.0) / len(own)
-    return statistic, len(own), special.fdtrc(len(own), df, statistic), df
+
+    def beyond(span: Floats) -> tuple[float, float]:
+        """Wald's χ² for the coefficients lying in the span, and the design's degrees of freedom."""
+        contrasts = np.eye(len(fit.beta))[~span.any(axis=0)]
+        if len(contrasts) + len(span) < len(fit.beta):
+            contrasts = linalg.null_space(span).T
+        covariance, dfs = fit.coefficient_covariance(contrasts, [name] * len(contrasts))
+        gap = contrasts @ fit.beta
+        return float(gap @ invert(covariance) @ gap), dfs.min()
+
+    (wald, df), tested = beyond(smaller), len(larger) - len(smaller)
+    if len(fit.beta) - len(smaller) > fit.survey.df:
+        return np.nan, tested, np.nan, df
+    if len(larger) < len(fit.beta):
+        wald -= beyond(larger)[0]
+    statistic = max(wald, 0.0) / tested
+    return statistic, tested, special.fdtrc(tested, df, statistic), df

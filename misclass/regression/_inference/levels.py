@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from misclass._core.arrays import Floats
 from misclass._core.assay import Assay
 from misclass.estimate import _tabulate
 from misclass.regression._data.columns import Column, check_spelling
@@ -27,9 +28,9 @@ def levels_of(column: Column) -> dict[Any, float]:
     return {label: code for code, label in enumerate(column.levels)}
 
 
-def counts_by_level(sample: Sample, position: int, levels: Mapping[Any, float]) -> pd.DataFrame:
-    """``levels`` gives the code of each label."""
-    members = [sample.values[position] == code for code in levels.values()]
+def counts_by_level(sample: Sample, codes: Floats, levels: Mapping[Any, float]) -> pd.DataFrame:
+    """``codes`` has one for each pattern, and ``levels`` gives the code of each label."""
+    members = [codes == code for code in levels.values()]
     return counts_of(sample, members).set_axis(pd.Index(list(levels)))
 
 
@@ -46,14 +47,18 @@ def counts_of(sample: Sample, members: list[np.ndarray]) -> pd.DataFrame:
 
 
 def direct_by_level(
-    sample: Sample, position: int, levels: Mapping[Any, float], assay: Assay, level: float
+    sample: Sample,
+    name: str,
+    codes: Floats,
+    levels: Mapping[Any, float],
+    assay: Assay,
+    level: float,
 ) -> pd.DataFrame:
-    name, codes = sample.columns[position].name, sample.values[position]
     estimates = {
         label: crude(sample, assay, level, codes == code, f" where {name} is {label!r}")
         for label, code in levels.items()
     }
-    return _tabulate(estimates).join(counts_by_level(sample, position, levels))
+    return _tabulate(estimates).join(counts_by_level(sample, codes, levels))
 
 
 def stack_columns(tables: Mapping[str, pd.DataFrame], level: float) -> pd.DataFrame:

@@ -46,17 +46,20 @@ class Population:
         if self.at_mean:
             centre = self.people @ eta / total
             risk, spared = risks(centre)
-            return risk * spared * (eta - centre) / total
+            return (self.people > 0) * risk * spared * (eta - centre) / total
         risk = risks(eta)[0]
-        return (risk - self.people @ risk / total) / total
+        return (self.people > 0) * (risk - self.people @ risk / total) / total
 
 
 def covariate_covariance(populations: Sequence[Population], etas: Sequence[Floats]) -> Floats:
-    """What the sampling of the covariates adds, for populations made of the same people."""
+    """What the sampling of the covariates adds, for populations over the same patterns.
+
+    A pattern holds the same people in each, or in some of them nobody.
+    """
     if populations[0].sampled is None:
         return np.zeros((len(populations), len(populations)))
     influence = np.array([p.influence(eta) for p, eta in zip(populations, etas, strict=True)])
-    return (influence * populations[0].people) @ influence.T
+    return (influence * np.max([p.people for p in populations], axis=0)) @ influence.T
 
 
 def cluster_covariance(

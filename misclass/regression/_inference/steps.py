@@ -1,7 +1,7 @@
 """The rows that a covariate gets in a table of risk factors, and the ratio in each."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -9,10 +9,13 @@ import numpy as np
 
 from misclass._core.arrays import Floats
 from misclass._core.ordering import display_order
+from misclass.regression._data.patterns import collapse
 from misclass.regression._data.sample import Sample
 from misclass.regression._inference.p_values import p_value
 from misclass.regression._inference.population import Population
 from misclass.regression._inference.requests import Requests, find_reference
+
+_MOST_BANDS = 30
 
 
 class Step(NamedTuple):
@@ -32,43 +35,51 @@ class Step(NamedTuple):
 class Steps:
     name: str
     steps: list[Step]
-    # Whether each step is a level, with people of its own.
-    are_levels: bool
+    # If each step is a level with people of its own: for each pattern, the value of its step.
+    codes: Floats | None = None
 
     @classmethod
     def of(cls, sample: Sample, position: int, reference: Any) -> "Steps":
-        column, values, terms = (
-            sample.columns[position],
-            sample.values[position],
-            sample.design.terms,
-        )
+        column, values = sample.columns[position], sample.values[position]
+        terms, distinct = sample.design.terms, np.unique(values)
         own = [term for term in terms.structure if position in term.covariates]
-        distinct = np.unique(values)
         if len(distinct) <= 2 or any(position in term.categories for term in own):
             labels = [_tidy(label) for label in column.decode(distinct).tolist()]
             chosen = terms.reference(column.name) if reference is None else reference
             base = distinct[labels.index(find_reference(column.name, labels, chosen))]
             steps = [Step(labels[j], distinct[j], base) for j in display_order(labels)]
-            return cls(column.name, steps, True)
+            return cls(column.name, steps, values)
+        is_line = [term.name for term in own] == [column.name]
+        base = distinct[0] if reference is None else _within(column.name, reference, distinct)
+        if not is_line and (lowest := _lowest_alike(sample, position, distinct)) is not None:
+            base = lowest[np.searchsorted(distinct, base)]
+            steps = [Step(_spans(distinct, lowest == v), v, base) for v in np.unique(lowest)]
+            return cls(column.name, steps, lowest[np.searchsorted(distinct, values)])
         marks = _quantiles(values, sample.people, [0.1, 0.5, 0.9])
         if len(marks) < 2:
             marks = distinct[[0, -1]]
-        if reference is None and [term.name for term in own] == [column.name]:
+        if reference is None and is_line:
             unit = 10.0 ** np.floor(np.log10(np.ptp(marks) / 2))
             unit = max(unit, 1) if (distinct % 1 == 0).all() else unit
-            return cls(column.name, [Step(f"per {unit:,.12g}", unit / 2, -unit / 2, True)], False)
-        base = marks[0] if reference is None else _within(column.name, reference, distinct)
+            return cls(column.name, [Step(f"per {unit:,.12g}", unit / 2, -unit / 2, True)])
+        base = marks[0] if reference is None else base
         marks = np.unique([base, *marks])
-        return cls(column.name, [Step(f"at {mark:g}", mark, base) for mark in marks], False)
+        return cls(column.name, [Step(f"at {mark:g}", mark, base) for mark in marks])
 
-    def ratios(self, requests: Requests, odds: bool, level: float, tested: bool) -> Floats:
-        """A row per step: the ratio, its limits, and a p-value if ``tested``."""
+    def ratios(
+        self, requests: Requests, odds: bool, level: float, *, tested: bool, own: bool = False
+    ) -> Floats:
+        """A row per step: the ratio, its limits, and a p-value if ``tested``.
+
+        With ``own``, each level keeps its own people instead of being given everyone.
+        """
         rows = np.full((len(self.steps), 4), np.nan)
+        people = self.own_people if own else partial(self._everyone, self.steps[0].is_shift)
         for row, step in zip(rows, self.steps, strict=True):
-            if step.is_reference:
-                row[0] = 1
+            pair = [people(requests, at) for at in (step.value, step.reference)]
+            if step.is_reference or (not own and np.allclose(pair[0].matrix, pair[1].matrix)):
+                row[0] = 1  # by the formula, not by the data
                 continue
-            pair = [self._everyone(requests, step, at) for at in (step.value, step.reference)]
             if odds:
                 row[:] = self._odds_ratio(requests, pair, level)
                 continue
@@ -78,10 +89,14 @@ class Steps:
             row[3] = p_value(got, "ratio", at_level) if tested else np.nan
         return rows
 
-    def _everyone(self, requests: Requests, step: Step, value: float) -> Population:
+    def own_people(self, requests: Requests, value: float) -> Population:
+        everyone = requests.target.population(where=f" in the rows for {self.name!r}")
+        return replace(everyone, people=everyone.people * (self.codes == value))
+
+    def _everyone(self, is_shift: bool, requests: Requests, value: float) -> Population:
         sample = requests.target.sample
         position = [column.name for column in sample.columns].index(self.name)
-        values = value + sample.values[position] if step.is_shift else value
+        values = value + sample.values[position] if is_shift else value
         where = f" in the rows for {self.name!r}"
         return requests.target.population(setting={position: values}, where=where)
 
@@ -96,6 +111,27 @@ class Steps:
         row = table.reindex(columns=["estimate", "lower", "upper", "p_value"]).to_numpy()[0]
         with np.errstate(over="ignore"):
             return np.r_[np.exp(row[:3]), row[3]]
+
+
+def _lowest_alike(sample: Sample, position: int, distinct: Floats) -> Floats | None:
+    """If the formula cuts a number into a few bands: for each value, the lowest in its band."""
+    rows = []
+    for example in np.linspace(0, len(sample.people) - 1, 5).astype(np.intp):
+        values = np.repeat(sample.split(sample.values)[0][:, [example]], len(distinct), axis=1)
+        values[position] = distinct
+        rows.append(sample.design.terms.matrix(values))
+        band = collapse(np.vstack(rows))[1]
+        if band.max() >= _MOST_BANDS:
+            return None
+    first = np.unique(band, return_index=True)[1]
+    return distinct[first][band] if 1 < len(first) < len(distinct) else None
+
+
+def _spans(distinct: Floats, chosen: np.ndarray) -> str:
+    """Such as "18–29", or "18–29, 70–79"."""
+    edges = np.flatnonzero(np.diff(np.r_[0, chosen, 0])).reshape(-1, 2)
+    ends = [dict.fromkeys(f"{distinct[j]:g}" for j in (start, end - 1)) for start, end in edges]
+    return ", ".join((" to " if distinct[0] < 0 else "–").join(pair) for pair in ends)
 
 
 def _quantiles(values: Floats, people: Floats, shares: Sequence[float]) -> Floats:

@@ -13,6 +13,7 @@ from misclass.regression._data.sample import Sample
 
 # A cell is well sampled with this many people.
 _WELL_SAMPLED = 10
+_MANY_CELLS = 50
 
 
 def warn_if_beyond_sample(sample: Sample, inhabited: Floats, positions: Sequence[int]) -> None:
@@ -58,9 +59,9 @@ def warn_of_absent_cells(sample: Sample, values: Floats, positions: Sequence[int
     tested = sample.unweighted.sum(axis=0) * inside
     tested = np.bincount(cell[values.shape[1] :], tested, distinct.shape[1])
     holes = (rows == 0) & (tested >= _WELL_SAMPLED)
-    if np.ptp(rows[rows > 0]) > 0:
-        # The rows may be people, who miss a cell by chance unless many were expected in it.
-        holes &= tested / max(tested.sum(), 1) * rows.sum() >= _WELL_SAMPLED
+    if len(rows) > _MANY_CELLS and np.ptp(rows[rows > 0]) > 0:
+        # The rows may be people, who miss one of many cells by chance unless five were expected.
+        holes &= tested / max(tested.sum(), 1) * rows.sum() >= 5
     if not holes.any() or np.count_nonzero(tested[rows == 0]) > np.count_nonzero(rows) / 2:
         return
     worst = np.argmax(tested * holes)

@@ -75,6 +75,11 @@ def test_a_level_matches_its_own_text(levels):
     assert_allclose(model.predict_observed_proba(rows), model.predict_observed_proba(saved))
 
 
+def test_rs_missing_value_as_text_is_pointed_out():
+    with pytest.warns(MisclassWarning, match="'sex' has the text 'NA', which is taken as a level"):
+        fit(sex=X["sex"].mask(X.index % 9 == 0, "NA"))
+
+
 def test_a_number_that_two_levels_could_mean_is_unseen():
     model = fit("code", code=pd.Categorical(np.resize(["1", "01", "2"], len(X))))
     with pytest.raises(ValueError, match="unseen level 1"):
@@ -91,6 +96,9 @@ def test_a_well_sampled_cell_that_the_census_lacks():
     options = {"sensitivity": SE, "specificity": SP, "models": ["STD"]}
     with pytest.warns(MisclassWarning, match=message):
         compare(X, Y, population=census[~hole], population_weights="people", **options)
+    finer = census.assign(town=1).loc[census.index.repeat(1 + (census["age"] > 50))]
+    with pytest.warns(MisclassWarning, match=message):
+        model.marginal_prevalence(finer.drop(census.index[hole]), weights="people")
     # Left out on purpose; a subgroup; and a few profiles.
     model.marginal_prevalence(census, weights=census["people"].mask(hole, 0))
     model.marginal_prevalence(census.query("sex == 'M' and age > 50"), weights="people")

@@ -6,7 +6,7 @@ import pytest
 import statsmodels.formula.api as smf
 from numpy.testing import assert_allclose
 from pandas.testing import assert_frame_equal
-from synthetic import SE, SP, STATED, build, survey
+from synthetic import SE, SP, STATED, build, near, observe, survey
 
 from misclass import (
     BayesMisclassLogit,
@@ -23,6 +23,7 @@ from misclass import (
 )
 
 TEST = {"sensitivity": SE, "specificity": SP}
+VAGUE = {"sensitivity": Beta(1, 1), "specificity": Beta(1, 1)}
 LIMITS = ["estimate", "lower", "upper"]
 CRUDE, ADJUSTED = ([name, f"{name}_lower", f"{name}_upper"] for name in ("crude", "adjusted"))
 BANDS = ["5-9", "10-14", "15+"]
@@ -112,13 +113,62 @@ def test_trials_missing_values_and_yes_or_no_columns(rows):
         assert_frame_equal(risk_factor_table(model, spoilt, "y"), table)
 
 
-def test_verified_rows_correct_the_prevalence(rows):
-    vague = {"sensitivity": Beta(1, 1), "specificity": Beta(1, 1)}
-    model = MisclassLogit(formula="age + sex", **vague)
-    table = risk_factor_table(model, rows, "y", verified="gold").loc["sex"]
-    alone = MisclassLogit(formula="sex", **vague).fit(rows, "y", verified="gold")
-    assert_allclose(table[LIMITS], alone.prevalence_by("sex")[LIMITS], rtol=1e-6)
-    assert list(table["positives"]) == list(rows.groupby("sex")["y"].sum())
+@pytest.fixture(scope="module")
+def two_phases():
+    """The old are at ten times the risk, and twenty times as often verified. Sex does nothing."""
+    rng = np.random.default_rng(3)
+    X = pd.DataFrame({"old": rng.random(6000) < 0.5, "sex": rng.choice(["F", "M"], 6000)})
+    truth = rng.random(6000) < np.where(X["old"], 0.5, 0.05)
+    checked = rng.random(6000) < np.where(X["old"], 0.6, 0.03)
+    return X.assign(y=observe(truth, 0.7, 0.9, rng), gold=np.where(checked, truth, np.nan))
+
+
+@pytest.mark.parametrize("cls", [MisclassLogit, BayesMisclassLogit])
+def test_verification_may_depend_on_another_covariate(two_phases, cls):
+    model = build(cls, **VAGUE).fit(two_phases, "y", verified="gold")
+    table = risk_factor_table(model)
+    for name in ("old", "sex"):
+        assert_allclose(table.loc[name][LIMITS], model.prevalence_by(name)[LIMITS], rtol=1e-4)
+    assert near(table.loc["sex", "M"], 0.275)
+    men = table.loc["sex", "M"]
+    assert men["crude_lower"] < 1 < men["crude_upper"]
+    # Unlike the adjusted ratio, it counts the chance that the sexes differ in age.
+    assert np.ptp(men[CRUDE]) > np.ptp(men[ADJUSTED])
+    assert list(table.loc["sex", "positives"]) == list(two_phases.groupby("sex")["y"].sum())
+
+
+def test_what_cannot_use_the_verified_rows_says_so(two_phases):
+    model = MisclassLogit(**VAGUE)
+    with pytest.warns(MisclassWarning, match="crude ratio of '.*' holds only if who was verified"):
+        risk_factor_table(model, two_phases, "y", verified="gold", kind="odds")
+    options = {"formula": "old", "models": ["ML"], "verified": "gold", "by": ["old", "sex"]}
+    result = compare(two_phases, "y", **VAGUE, **options)
+    assert result.subgroups["estimate"].isna().tolist() == [False, False, True, True]
+    assert "cannot be corrected" in result.notes[-1].message
+
+
+@pytest.mark.parametrize(
+    ("term", "labels"),
+    [
+        ("I(age >= 77)", ["18–76", "77–79"]),
+        ("C(np.digitize(age, [30, 45, 60]))", ["18–29", "30–44", "45–59", "60–79"]),
+        ("I(np.abs(age - 50) < 10)", ["18–40, 60–79", "41–59"]),
+    ],
+)
+@pytest.mark.filterwarnings("ignore::misclass.FitWarning")
+def test_bands_in_a_formula_are_levels(rows, term, labels):
+    model = build(MisclassLogit, formula=f"{term} + sex").fit(rows, "y")
+    table = risk_factor_table(model, kind="odds").loc["age"]
+    assert list(table.index) == labels
+    assert table["tested"].sum() == len(rows)
+    assert_allclose(table["adjusted"][1:], model.summary()["odds_ratio"][1:-1])
+
+
+def test_numbered_groups_are_no_quantity_to_a_likelihood_model(rows):
+    towns = rows[["sex", "y"]].assign(town=rows["village"] % 4)
+    result = compare(towns, "y", **TEST, models=["STD", "BC"], random_effects=["town"])
+    assert "town[3 vs 0]" in result.models["STD"].summary().index
+    assert result.data.random_effects == ("town",)
 
 
 def test_a_prior_by_term_follows_its_term(rows):

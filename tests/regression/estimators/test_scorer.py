@@ -38,10 +38,13 @@ def case(request):
 
 
 @pytest.mark.parametrize("several", [False, True])
-@pytest.mark.parametrize(("routing", "by_name"), [(True, False), (True, True), (False, True)])
+@pytest.mark.parametrize("routing", [False, True])
+@pytest.mark.parametrize("by_name", [False, True])
 def test_cross_validation_and_search(case, routing, by_name, several):
     rows, argument, expected = case
     params = {argument: "n" if by_name else rows["n"].to_numpy()}
+    if routing and not by_name:
+        rows = rows.drop(columns="n")
     scoring = {"score": observed_log_likelihood} if several else observed_log_likelihood
     options = {"scoring": scoring, "cv": FOLDS, "error_score": "raise"}
     with sklearn.config_context(enable_metadata_routing=routing):
@@ -77,7 +80,7 @@ def test_a_pipeline_under_an_alias(case):
 
 def test_what_does_not_reach_it_is_said(case):
     rows, argument, _ = case
-    model = sklearn.clone(MODEL).fit(rows, rows["y"], **{argument: rows["n"]})
+    model = sklearn.clone(MODEL).fit(rows[["age", "sex"]], rows["y"], **{argument: rows["n"]})
     loud = pytest.raises(ValueError) if argument == "trials" else pytest.warns(MisclassWarning)
     with loud as caught:
         observed_log_likelihood(model, rows, rows["y"])
@@ -86,13 +89,22 @@ def test_what_does_not_reach_it_is_said(case):
     assert "enable_metadata_routing" in str(said)
 
 
+def test_one_amount_does_not_hide_another():
+    X, y, _ = survey()
+    weight = 1 + np.arange(len(X)) % 3
+    model = sklearn.clone(MODEL).fit(X.assign(n=2), y, trials="n", survey_weight=weight)
+    with pytest.warns(MisclassWarning, match="'survey_weight', which did not reach"):
+        observed_log_likelihood(model, X.assign(n=2), y)
+
+
 def test_it_drops_what_the_model_drops():
     X, y, _ = survey()
     rows = X.assign(y=y, age=X["age"].mask(X.index < 9))
     with pytest.warns(MisclassWarning, match="Dropped 9 of"):
         model = build(StandardRGLogit, missing="drop").fit(rows, "y")
-    with pytest.warns(MisclassWarning, match="Dropped 9 of"):
+    with pytest.warns(MisclassWarning, match="Dropped 9 of|cannot be compared") as caught:
         assert observed_log_likelihood(model, rows) == pytest.approx(model.loglik_ / (len(X) - 9))
+    assert len(caught) == 2
     assert pickle.loads(pickle.dumps(observed_log_likelihood)) is observed_log_likelihood
 
 

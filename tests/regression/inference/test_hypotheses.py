@@ -85,6 +85,20 @@ def test_likelihood_ratios_of_type_two(rows):
     assert fit(rows, formula="1").joint_tests().empty
 
 
+@pytest.mark.parametrize("formula", ["urban + region", "region + urban"])
+@pytest.mark.parametrize("plan", [{}, {"cluster": "village"}])
+def test_a_factor_within_another(rows, formula, plan):
+    rows = rows.assign(urban=rows["region"] == "c")
+    with pytest.warns(WeakIdentificationWarning, match="collinear"):
+        got = fit(rows, formula=formula, **plan).joint_tests()
+    assert list(got.loc[["urban", "region"], "df"]) == [0, 2]
+    expected = 2 * (logit(rows, "region").llf - logit(rows, "urban").llf)
+    if plan:
+        rows = rows.assign(rest=rows["region"].replace("c", "a"))
+        expected = fit(rows, formula="urban + rest", **plan).joint_tests().loc["rest", "statistic"]
+    assert got.loc["region", "statistic"] == pytest.approx(expected, rel=1e-5)
+
+
 def test_a_likelihood_ratio_with_uncertain_accuracy_and_trials(rows):
     def greatest(matrix):
         def minus(theta):
