@@ -10,8 +10,8 @@ import numpy as np
 import pandas as pd
 
 from misclass._core.arrays import Floats
-from misclass._core.labels import meaning
-from misclass._core.messages import setting, spell
+from misclass._core.labels import label_key, meaning
+from misclass._core.messages import counted, setting, spell
 from misclass._core.notices import warn
 from misclass.exceptions import MisclassWarning
 from misclass.files._codes import declaring, warn_of_far_codes
@@ -20,6 +20,8 @@ from misclass.files._numbers import as_label, typed_number
 
 COMPARISONS = {"<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator.ge}
 _OPPOSITE = {"<": ">=", "<=": ">", ">": "<=", ">=": "<"}
+# What PCR instruments write in place of a cycle threshold.
+_NOT_AMPLIFIED = re.compile(r"undet(ermined|\.)?|noc[tq]|noamp(lification)?")
 _MEASUREMENT = re.compile(r"([<>]=?)? ?(?:1 ?[:/] ?)?(.*?) ?(\+)?", re.DOTALL)
 
 
@@ -58,11 +60,19 @@ class Cutoff:
                 f"either side of the cutoff {self}. Check the value of {spell('cutoff')}."
             )
         worded = column.present & np.isnan(lowest)
-        positive[worded] = _read_words(column, worded)
+        low_is_positive = self.comparison.startswith("<")
+        positive[worded] = _read_words(column, worded, low_is_positive)
         exact = np.where(lowest == highest, lowest, np.nan)
         warn_of_far_codes(column, exact)
-        if self.comparison.startswith("<") and meets(0, value):
+        if low_is_positive and meets(0, value):
             _warn_of_zeros(column, exact)
+        if low_is_positive and (empty := len(column.codes) - column.filled):
+            warn(
+                f"Column {column.name!r} has {counted(empty, 'missing value')}. Instruments often "
+                "leave a cycle threshold empty where nothing was amplified. Those are negatives, "
+                "and dropping them inflates the prevalence: write 'negative' there instead.",
+                MisclassWarning,
+            )
         opposite = replace(self, comparison=_OPPOSITE[self.comparison])
         codes = np.where(column.present, positive, -1).astype(np.int8)[column.codes]
         return pd.Categorical.from_codes(codes, [f"negative ({opposite})", f"positive ({self})"])
@@ -92,22 +102,26 @@ def _ranges(column: Column) -> tuple[Floats, Floats]:
     return lowest, highest
 
 
-def _read_words(column: Column, worded: Mask) -> list[bool]:
+def _read_words(column: Column, worded: Mask, low_is_positive: bool) -> list[bool]:
     """Laboratories often give a number for a positive, and a word for a negative."""
-    meanings = [meaning(entry) for entry in column.entries[worded]]
+    meanings = [
+        False if low_is_positive and _NOT_AMPLIFIED.fullmatch(label_key(entry)) else meaning(entry)
+        for entry in column.entries[worded]
+    ]
     unread = worded.copy()
     unread[worded] = [found is None for found in meanings]
     if unread.any():
         raise ValueError(
             f"has {column.first(unread)} of column {column.name!r}, which should hold "
-            f"measurements. It has {column.listed(unread)}. Write it as a number, a limit such as "
-            "<0.8, or 'negative'; or, if it is no result, add "
+            f"measurements. It has {column.listed(unread)}. Write it as a number or a limit, with "
+            "the column's decimal mark, or as 'negative'; or, if it is no result, add "
             f"{declaring(column, unread)}."
         )
     if meanings:
+        aside = "; no threshold cycle is negative" if low_is_positive else ""
         warn(
             f"Column {column.name!r} has {column.listed(worded)} among its measurements. These "
-            "were read as the words say, whatever the cutoff.",
+            f"were read as the words say, whatever the cutoff{aside}.",
             MisclassWarning,
         )
     return [bool(found) for found in meanings]

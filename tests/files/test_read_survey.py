@@ -100,18 +100,22 @@ def test_a_third_result_is_named(read, cells, message):
     ],
 )
 def test_cutoff(read, cutoff, negative, positive):
-    found = read(results(*negative, *positive, "NA"), cutoff=cutoff)["result"]
-    assert found.cat.codes.tolist() == [0] * len(negative) + [1] * len(positive) + [-1]
+    found = read(results(*negative, *positive), cutoff=cutoff)["result"]
+    assert found.cat.codes.tolist() == [0] * len(negative) + [1] * len(positive)
     assert [label.split()[0] for label in found.cat.categories] == ["negative", "positive"]
 
 
 def test_a_cutoff_guesses_nothing(read, path):
+    assert read(results(0.5, "NA"), cutoff=0.8)["result"].cat.codes.tolist() == [0, -1]
     for cell, message in (("<1", "'<1' in row 3 .* either side"), ("QNS", "'QNS' in row 3")):
         with pytest.raises(ValueError, match=message):
             read(results(0.5, cell), cutoff=0.8)
     for cell, cutoff, code, message in (
         ("Not detected", 25, 0, "as the words say"),
         (999, 25, 1, r"999 \(1 row\), far outside"),
+        (888, 25, 1, r"888 \(1 row\), far outside"),
+        ("Undetermined", "<35", 0, "no threshold cycle is negative"),
+        ("N/A", "<35", -1, "dropping them inflates the prevalence"),
         (0, "<35", 1, "nothing was detected"),
     ):
         with pytest.warns(MisclassWarning, match=message):
