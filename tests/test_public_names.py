@@ -126,6 +126,7 @@ MEMBERS = {
     **{f"{name}.joint_tests": "" for name in ESTIMATORS if "Bayes" not in name},
     **{f"Comparison.{table}_table": "" for table in ("prevalence", "coefficient", "precision")},
     **{f"{name}.prior_and_posterior": "quantity" for name in ESTIMATORS if "Bayes" in name},
+    "Comparison.risk_factor_table": "",
     "Comparison.to_html": "path",
     "DataDescription.apparent_limits": "level",
     "DataDescription.table": "",
@@ -175,6 +176,7 @@ def test_properties():
     described = "people positives apparent classes covariates random_effects has_verified design_df"
     for owner, names in (
         (misclass.DataDescription, described),
+        (misclass.DataDescription, "design"),
         (misclass.Note, "failed short"),
         (misclass.Comparison, "recommended recommended_for_ratios"),
     ):
