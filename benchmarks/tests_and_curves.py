@@ -6,7 +6,7 @@ import joblib
 import numpy as np
 import pandas as pd
 from publish import publish
-from scipy.special import expit
+from scipy import special
 from stress_cases import VALIDATED
 
 from misclass import risk_factor_table
@@ -17,7 +17,7 @@ AGES, SHOWN = np.arange(20, 80, 5), [25, 50, 75]
 
 
 def risk(age, shift=0.0):
-    return expit(-3.5 + 0.035 * age + shift)
+    return special.expit(-3.5 + 0.035 * age + shift)
 
 
 def one_survey(label, clustered, seed):
