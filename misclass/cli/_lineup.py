@@ -2,6 +2,7 @@
 
 import argparse
 from collections.abc import Iterator
+from keyword import iskeyword
 
 import pandas as pd
 
@@ -80,8 +81,12 @@ def estimators_for(
     if roles.outside_model or as_fixed != roles.random_effects:
         for label, estimator in estimators.items():
             names = roles.covariates if label in _BAYESIAN else [*roles.covariates, *as_fixed]
-            estimator.formula = " + ".join(f"`{name}`" for name in names) or "1"
+            estimator.formula = " + ".join(map(_as_term, names)) or "1"
     return estimators
+
+
+def _as_term(name: str) -> str:
+    return name if name.isidentifier() and not iskeyword(name) else f"`{name}`"
 
 
 def notes_on_random_effects(result: Comparison, roles: Roles) -> Iterator[Note]:

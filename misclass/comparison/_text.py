@@ -77,8 +77,12 @@ def _wrapped(lines: list[str]) -> str:
 
 def _blocks(result: Comparison) -> list[tuple[str, pd.DataFrame, list[str]]]:
     """Each table of text, with its title and the lines below it."""
-    prevalence, *of_coefficients = sections(result)
-    blocks = [(*prevalence, [*key(result), advice(result)])]
+    (title, prevalences), *of_coefficients = sections(result)
+    footnotes = [*key(result), advice(result)]
+    if max(map(len, prevalences.to_string().splitlines())) > _WIDTH:
+        notes = prevalences.pop("note").items()
+        footnotes[:0] = [f"Note on {label}: {note}." for label, note in notes if note]
+    blocks = [(title, prevalences, footnotes)]
     if result.subgroups is not None:
         title = f"Prevalence in subgroups, {_with_intervals(result)}"
         blocks.append((title, _subgroups(result.subgroups), subgroup_key(result)))

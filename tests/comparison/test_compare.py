@@ -1,9 +1,20 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 from synthetic import SE, SP, survey
 
-from misclass import LiuLogistic, MisclassWarning, StandardRGLogit, Validation, compare
+from misclass import (
+    AccuracyConflictWarning,
+    LiuLogistic,
+    MisclassWarning,
+    Note,
+    SeparationWarning,
+    StandardRGLogit,
+    Validation,
+    compare,
+)
 
 ACCURACY = {"sensitivity": SE, "specificity": SP}
 
@@ -68,6 +79,15 @@ def test_the_text_gives_subgroups_and_hides_a_ratio_under_separation():
     assert "not estimable" in str(result)
     assert "Prevalence in subgroups" in result._repr_html_()
     assert "<b>" not in result._repr_html_()
+
+
+def test_long_notes_go_below_the_table():
+    X, y, _ = survey(400)
+    result = compare(X, y, **ACCURACY, models=["STD"])
+    notes = [Note("STD", kind, "…") for kind in (AccuracyConflictWarning, SeparationWarning)]
+    text = str(replace(result, notes=tuple(notes)))
+    assert "Note on STD: conflicts with the stated accuracy; separation." in text
+    assert max(map(len, text.splitlines())) <= 100
 
 
 def test_a_model_that_fails_gets_a_note_and_the_others_report():
