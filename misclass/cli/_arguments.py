@@ -7,10 +7,11 @@ from typing import Any, NoReturn, get_args
 
 from misclass._core.assay import Accuracy
 from misclass._version import __version__
-from misclass.accuracy import Validation
+from misclass.accuracy import Beta, Validation
 from misclass.counts._single import METHODS
 from misclass.regression._data.survey_design import LonelyClusters
 
+UNKNOWN = Beta(1, 1)
 _COMPARE = """\
   misclass compare survey.csv --outcome result --covariates age sex \\
       --sensitivity 0.964 --specificity 487/500 --seed 1 --report report.html
@@ -46,6 +47,8 @@ class _Parser(argparse.ArgumentParser):
 
 
 def _accuracy(text: str) -> Accuracy:
+    if text == "unknown":
+        return UNKNOWN
     try:
         if "/" not in text:
             number = text.strip().replace(",", ".")

@@ -11,7 +11,7 @@ from typing import Any
 from misclass._core.messages import spelling
 from misclass._core.notices import Notice, collect_warnings
 from misclass._core.terminal import printable
-from misclass.cli._arguments import UsageError, build_parser
+from misclass.cli._arguments import UNKNOWN, UsageError, build_parser
 from misclass.cli._compare import OUT_OF_MEMORY, run_compare
 from misclass.cli._json import dumps
 from misclass.cli._spellings import spellings_for
@@ -25,6 +25,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
             stream.reconfigure(errors="replace")
     try:
         options = build_parser().parse_args(arguments)
+        stated = options.sensitivity, options.specificity
+        if UNKNOWN in stated and not getattr(options, "verified", None):
+            raise UsageError("an unknown rate can be learnt only by `compare`, from --verified.")
         command = run_compare if options.command == "compare" else _prevalence
         with (
             spelling(spellings_for(options)),

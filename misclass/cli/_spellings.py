@@ -43,7 +43,8 @@ SPELLINGS = {
     "keep every row and give the others a survey_weight of 0": "keep every row, and use --where",
     "pass that column to fit as cluster": "name that column in --cluster too",
     "pass the population as X": "give --population",
-    "Beta(1, 1)": "counts such as 9/10",
+    "Beta(1, 1)": "the word unknown",
+    "bounded=True": "--preset recommended",
     "a Validation or a Beta": "a validation study's counts, such as 487/500,",
 }
 # While the population's file is read.

@@ -11,6 +11,7 @@ import pandas as pd
 
 from misclass._core.assay import Rate
 from misclass._core.notices import collect_warnings
+from misclass._core.numerals import ABSURD_ERROR, NOT_ESTIMABLE, is_estimable
 from misclass._core.terminal import printable
 from misclass.regression import (
     BayesLogitExternal,
@@ -25,9 +26,6 @@ if TYPE_CHECKING:
     from misclass.regression._estimators.base import Estimator
 
 _WIDTH = 100
-_NOT_ESTIMABLE = "not estimable"
-# An odds ratio, or an interval, beyond these comes from separation.
-_ABSURD_RATIO, _WIDEST_RATIO = 1e6, 1000
 _KINDS = {
     StandardRGLogit: "logistic regression of the test result, corrected afterwards",
     MisclassLogit: "logistic regression with the stated accuracy in its likelihood",
@@ -130,7 +128,7 @@ def sections(result: Comparison) -> list[tuple[str, pd.DataFrame]]:
     titled = [
         _prevalences(result),
         _coefficients(result),
-        ("Precision of the coefficients", result.precision_table().map(_number)),
+        ("Precision of the coefficients", _precision(result)),
     ]
     return [(title, table) for title, table in titled if not table.empty]
 
@@ -247,7 +245,7 @@ def _odds_ratios(result: Comparison) -> list[tuple[str, pd.DataFrame]]:
         shown = columns[result.models[label].odds_ratios_describe]
         shown[label] = table[["estimate", "lower", "upper"]].apply(_ratio, axis=1)
         if "p_value" in table:
-            estimable = shown[label] != _NOT_ESTIMABLE
+            estimable = shown[label] != NOT_ESTIMABLE
             shown[f"p_{label}"] = table["p_value"].where(estimable).map(_p_value)
     return [
         (
@@ -260,9 +258,8 @@ def _odds_ratios(result: Comparison) -> list[tuple[str, pd.DataFrame]]:
 
 
 def _ratio(row: pd.Series) -> str:
-    says_nothing = row["lower"] < 1 / _WIDEST_RATIO and row["upper"] > _WIDEST_RATIO
-    if says_nothing or not (row["upper"] > 1 / _ABSURD_RATIO and row["lower"] < _ABSURD_RATIO):
-        return _NOT_ESTIMABLE
+    if not is_estimable("ratio", *row):
+        return NOT_ESTIMABLE
     # A ratio per unit of a large measurement differs from 1 only in later digits.
     spec = "#.5g" if (np.abs(row - 1) < 0.05).all() else "#.3g"
     estimate, lower, upper = (_number(value, spec).removesuffix(".") for value in row)
@@ -281,6 +278,14 @@ def _coefficients(result: Comparison) -> tuple[str, pd.DataFrame]:
     if labels := of_the_test_result(result):
         title += f" ({' and '.join(labels)}: of the test result)"
     return title, table
+
+
+def _precision(result: Comparison) -> pd.DataFrame:
+    table = result.precision_table()
+    absurd = table.filter(like="std_error") > ABSURD_ERROR
+    if "relative_precision" in table:
+        absurd["relative_precision"] = absurd["std_error_Liu"] | absurd["std_error_BEC"]
+    return table.map(_number).mask(absurd, NOT_ESTIMABLE)
 
 
 def _change(value: float) -> str:

@@ -9,12 +9,12 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from misclass._core.numerals import Scale
 from misclass.comparison import Comparison
 from misclass.plots._models import is_refusal, model_style, row_style
 from misclass.plots._style import PRINTER, as_percent, axes, legend_above, literal
 from misclass.regression._estimators.base import Estimator
 from misclass.tables._names import Names
-from misclass.tables._numbers import Scale
 from misclass.tables._terms import term_order
 
 if TYPE_CHECKING:

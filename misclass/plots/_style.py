@@ -5,7 +5,7 @@ from __future__ import annotations
 import sys
 from typing import TYPE_CHECKING, Any
 
-from misclass.tables._numbers import Printer
+from misclass._core.numerals import Printer
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -2,11 +2,11 @@
 
 import math
 
+from misclass._core.numerals import count
 from misclass.comparison import Comparison
 from misclass.report import _words as words
 from misclass.report._html import Html, element, paragraph
 from misclass.report._warnings import Warnings
-from misclass.tables._numbers import count
 
 
 def answer(result: Comparison, warnings: Warnings) -> list[Html]:

@@ -3,12 +3,12 @@
 import pandas as pd
 
 from misclass._core.notices import collect_warnings
+from misclass._core.numerals import ABSURD_ERROR, NOT_ESTIMABLE, change, is_estimable
 from misclass.comparison import Comparison
 from misclass.plots._style import PRINTER
 from misclass.report import _words as words
 from misclass.report._html import Html, model_name, table
 from misclass.tables._names import Names
-from misclass.tables._numbers import ABSURD_ERROR, NOT_ESTIMABLE, change, is_estimable
 from misclass.tables._terms import term_order
 
 _ODDS_RATIO = ["odds_ratio", "odds_ratio_lower", "odds_ratio_upper"]

@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from misclass._core.numerals import count
 from misclass._version import __version__
 from misclass.comparison import Comparison
 from misclass.plots._models import is_refusal
@@ -13,7 +14,6 @@ from misclass.regression import (
     StandardRGLogit,
 )
 from misclass.report import _words as words
-from misclass.tables._numbers import count
 
 _REFERENCES = {
     "Carpenter et al. 2017": "Stan: a probabilistic programming language. Journal of Statistical "

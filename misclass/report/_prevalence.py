@@ -2,6 +2,7 @@
 
 import pandas as pd
 
+from misclass._core.numerals import change
 from misclass.comparison import Comparison
 from misclass.plots._models import is_refusal
 from misclass.report import _words as words
@@ -9,7 +10,6 @@ from misclass.report._html import Html, cells_of, model_name, paragraph, table
 from misclass.report._warnings import Warnings
 from misclass.tables import format_table
 from misclass.tables._names import Names
-from misclass.tables._numbers import change
 
 WEIGHTING = "Counts are unweighted; all other figures use the survey weights."
 _SAMPLED = "in the sampled population"

@@ -6,6 +6,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from misclass._core.numerals import (
+    ABSURD_RATIO,
+    NOT_ESTIMABLE,
+    Printer,
+    change,
+    count,
+    is_estimable,
+)
 from misclass.tables._kinds import (
     LIMITS,
     MODELS,
@@ -16,14 +24,6 @@ from misclass.tables._kinds import (
     marker,
 )
 from misclass.tables._names import Names
-from misclass.tables._numbers import (
-    ABSURD_RATIO,
-    NOT_ESTIMABLE,
-    Printer,
-    change,
-    count,
-    is_estimable,
-)
 
 Column = tuple[str, list[str]]
 

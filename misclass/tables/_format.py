@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from misclass._core.numerals import ABSURD_ERROR, Printer
 from misclass.tables._cells import Cells
 from misclass.tables._names import Names, distinct
-from misclass.tables._numbers import ABSURD_ERROR, Printer
 from misclass.tables._rows import arrange, row_labels
 from misclass.tables._terms import term_order
 

@@ -5,9 +5,9 @@ from typing import NamedTuple
 import pandas as pd
 
 from misclass._core.notices import warn
+from misclass._core.numerals import Scale
 from misclass.exceptions import MisclassWarning
 from misclass.tables._names import Names
-from misclass.tables._numbers import Scale
 
 LIMITS = ["estimate", "lower", "upper"]
 RISK_FACTOR_RATIOS = (

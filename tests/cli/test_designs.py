@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 from synthetic import SE, SP, survey
 
-from misclass import MisclassLogit, StandardRGLogit, compare, direct_prevalence
+from misclass import Beta, MisclassLogit, StandardRGLogit, compare, direct_prevalence
 
 X, y, truth = survey(600)
 RNG = np.random.default_rng(1)
@@ -174,6 +174,13 @@ def test_verified_results(command):
     assert_same(got["prevalence"]["ML"], model.marginal_prevalence())
     assert got["people"] == 600
     flags = f"{MODEL} --verified gold --models ML"
+    vague = "--sensitivity unknown --specificity unknown"
+    model = MisclassLogit(sensitivity=Beta(1, 1), specificity=Beta(1, 1))
+    model.fit(X, y, verified=pd.Series(truth).where(checked))
+    assert_same(
+        command.json(rows, f"{flags} {vague}")["prevalence"]["ML"], model.marginal_prevalence()
+    )
+    assert "only by `compare`, from --verified" in command.error(rows, f"{MODEL} {vague}")
     said = command.error(rows.fillna({"gold": "not done"}), flags)
     assert '--missing-values "gold=not done".' in said
     assert "nobody's true status" in command.error(rows.assign(gold=None), flags)

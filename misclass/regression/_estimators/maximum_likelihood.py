@@ -56,7 +56,8 @@ class _LikelihoodEstimator(Estimator):
         DataFrame
             A row per term, with ``statistic``, ``df`` and ``p_value``: a likelihood ratio's χ².
             Under a survey design it is the Wald F of R's ``regTermTest``, and adds
-            ``denominator_df``; it is NaN where the design has too few clusters for the term.
+            ``denominator_df``. Its p-value is NaN where the design has too few clusters for the term, and
+            somewhat too small for a term that varies only between clusters.
         """
         check_is_fitted(self)
         with without_repeats():
@@ -86,7 +87,7 @@ class _LikelihoodEstimator(Estimator):
         self._check = FitCheck(sample, fit.likelihood.errors, optimum.theta)
         if not optimum.converged:
             if rates.min() < 0:
-                remedy = "Simplify the model, or set bounded=True."
+                remedy = f"Simplify the model, or set {spell('bounded=True')}."
             elif optimum.n_iter < self.max_iter:
                 remedy = "Simplify the model."
             else:
@@ -296,7 +297,8 @@ class LiuLogistic(_LikelihoodEstimator):
         if (least := min(fit.rates)) < 0:
             warn(
                 f"An error rate is negative ({least:.3g}), which no test can have, so the "
-                "fit describes a different curve rather than the true status. Set bounded=True.",
+                "fit describes a different curve rather than the true status. Set "
+                f"{spell('bounded=True')}.",
                 WeakIdentificationWarning,
             )
         if not reasons:

@@ -60,9 +60,15 @@ class DataDescription(Versioned):
 
     @property
     def design(self) -> tuple[str, ...]:
-        """Which of ``"survey_weight"``, ``"strata"`` and ``"cluster"`` were given."""
-        parts = ("survey_weight", "strata", "cluster")
-        return tuple(part for part in parts if part in self._sample.arguments)
+        """Which of ``"survey_weight"``, ``"strata"`` and ``"cluster"`` make up the design.
+
+        Equal weights that only mark a domain of strata or clusters do not count.
+        """
+        parts = [p for p in ("survey_weight", "strata", "cluster") if p in self._sample.arguments]
+        if (survey := self._sample.survey) is not None and parts[1:]:
+            weights = survey.weight[survey.weight > 0]
+            parts = [p for p in parts if p != "survey_weight" or np.ptp(weights) > 0]
+        return tuple(parts)
 
     @property
     def design_df(self) -> float | None:

@@ -129,7 +129,7 @@ class Posterior:
     def contrast(
         self, exposed: Population, reference: Population, kind: ContrastKind, level: float
     ) -> Estimate:
-        exact, sampled = self.prevalence_draws([exposed, reference])
+        exact, sampled = self.prevalence_draws([exposed, reference], kind)
         exact, sampled = np.clip(exact, 0, 1), _within_range(sampled)
         if kind == "difference":
             spread = summarise(sampled[0] - sampled[1], level)
@@ -154,13 +154,18 @@ class Posterior:
             return Estimate(estimate, lower, upper, error, level, _METHOD)
         return Estimate(estimate, min(lower, estimate), max(upper, estimate), error, level, _METHOD)
 
-    def prevalence_draws(self, populations: Sequence[Population]) -> tuple[Floats, Floats]:
-        """Unclipped draws, without and then with the sampling of the people or the clusters."""
+    def prevalence_draws(
+        self, populations: Sequence[Population], kind: ContrastKind | None = None
+    ) -> tuple[Floats, Floats]:
+        """Unclipped draws, without and then with the sampling of the people or the clusters.
+
+        ``kind`` is the contrast that will be made of two populations.
+        """
         averages = [self._average(population) for population in populations]
         exact = sampled = np.array([draws for draws, _ in averages])
         covariance, df = covariate_covariance(populations, [eta for _, eta in averages]), np.inf
         if self.effects and populations[0].sampled is not None:
-            covariance, df = self._with_clusters(populations, exact, covariance)
+            covariance, df = self._with_clusters(populations, exact, covariance, kind)
         if covariance.any():
             # The large-sample Bayesian bootstrap, on the logit scale so that draws stay in range.
             variances, directions = np.linalg.eigh(covariance)
@@ -179,7 +184,11 @@ class Posterior:
         return (exact - floor) / youden, (sampled - floor) / youden
 
     def _with_clusters(
-        self, populations: Sequence[Population], exact: Floats, of_people: Floats
+        self,
+        populations: Sequence[Population],
+        exact: Floats,
+        of_people: Floats,
+        kind: ContrastKind | None,
     ) -> tuple[Floats, float]:
         """The sampling covariance and its degrees of freedom, if clusters were sampled.
 
@@ -195,10 +204,14 @@ class Posterior:
         ]
         if self.sampled_set is not None:
             return cluster_covariance(populations, etas, self.sampled_set) or (of_people, np.inf)
-        variance = exact.var(axis=1) + np.diag(of_people)
+        # What moves both sides of a contrast alike hardly moves the contrast.
+        gradient = np.ones(1) if kind is None else np.array([1.0, -1.0])
+        if kind == "ratio":
+            gradient /= np.maximum(exact.mean(axis=1), 1e-100)
+        variance = (gradient @ exact).var() + gradient @ of_people @ gradient
         for which, name in enumerate(self.set_names):
             found = cluster_covariance(populations, etas, which)
-            if found and (np.diag(found[0] - of_people) > 0.2 * variance).any():
+            if found and gradient @ (found[0] - of_people) @ gradient > 0.2 * variance:
                 warn(
                     f"This interval describes only the levels of {name!r} that were fitted. If "
                     "they are a sample of many, as villages are, it is too narrow: "
