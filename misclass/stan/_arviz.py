@@ -9,9 +9,9 @@ import numpy as np
 def to_arviz(
     posterior: dict[str, np.ndarray],
     stats: Mapping[str, np.ndarray],
-    further_groups: Mapping[str, dict[str, np.ndarray]],
     coords: dict[str, Any],
     dims: dict[str, list[str]],
+    **further_groups: dict[str, np.ndarray],
 ) -> Any:
     """An ``InferenceData`` on ArviZ 0.x, or an xarray ``DataTree`` on 1.x."""
     try:

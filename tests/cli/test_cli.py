@@ -103,7 +103,7 @@ def test_text_as_people_save_it(run, variant):
 
 
 def workbook(path):
-    with pd.ExcelWriter(path) as book:
+    with pd.ExcelWriter(path, engine="openpyxl") as book:
         pd.DataFrame({"Notes": ["none"]}).to_excel(book, sheet_name="About")
         ROWS.to_excel(book, sheet_name="Data", startrow=3, startcol=1, index=False)
         book.sheets["Data"]["A1"] = "A title"
@@ -175,7 +175,7 @@ def test_options_settle_what_is_ambiguous(run):
     assert "Use --positive" in run(CODED.to_csv())[2]
 
     def twice(path):
-        with pd.ExcelWriter(path) as book:
+        with pd.ExcelWriter(path, engine="openpyxl") as book:
             ROWS.head(99).to_excel(book, sheet_name="Pilot")
             ROWS.to_excel(book, sheet_name="Main")
 

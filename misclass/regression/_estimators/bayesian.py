@@ -250,9 +250,9 @@ class _BayesianEstimator(StatedAccuracy):
         return _arviz.to_arviz(
             {**named.variables, "prevalence": prevalence},
             self._sampler_stats,
-            pointwise_groups(self._sample, self._inference, chains, pointwise),
             coords=dict(named.axes.values()),
             dims={"result": ["person"], **{name: [dim] for name, (dim, _) in named.axes.items()}},
+            **pointwise_groups(self._sample, self._inference, chains, pointwise),
         )
 
 

@@ -56,8 +56,8 @@ class _LikelihoodEstimator(Estimator):
         DataFrame
             A row per term, with ``statistic``, ``df`` and ``p_value``: a likelihood ratio's χ².
             Under a survey design it is the Wald F of R's ``regTermTest``, and adds
-            ``denominator_df``. Its p-value is NaN where the design has too few clusters for the term, and
-            somewhat too small for a term that varies only between clusters.
+            ``denominator_df``. Its p-value is NaN where the design has too few clusters for the
+            term, and somewhat too small for a term that varies only between clusters.
         """
         check_is_fitted(self)
         with without_repeats():
