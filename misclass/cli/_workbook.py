@@ -57,7 +57,7 @@ def _risk_factors(result: Comparison) -> Iterator[tuple[str, Sheet]]:
         return
     source = (
         f"Ratios by {result.recommended_for_ratios}. Prevalences and ratios are corrected for the "
-        "test's errors. A crude ratio has the one covariate, and an adjusted one has them all."
+        "test's errors. A crude ratio ignores the other covariates; an adjusted one does not."
     )
     if result.population_size is not None:
         source += " This table is not standardised to the given population."

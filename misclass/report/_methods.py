@@ -116,10 +116,12 @@ def _results(result: Comparison, has_ratios: bool) -> list[str]:
             sentences.append(f"The prevalence by {words.joined(columns.index)} is {how}.")
     if has_ratios and (label := result.recommended_for_ratios) is not None:
         medians = " They are posterior medians." if words.is_bayesian(result.models[label]) else ""
+        crude = "come from refitting it with one covariate at a time"
+        if result.data.has_verified:
+            crude = "of levels compare its averages over each level's own people"
         sentences.append(
             f"Adjusted prevalence ratios compare the predictions of {label}, averaged over "
-            f"{sample} with everyone set to each value in turn; crude ratios come from refitting "
-            f"it with one covariate at a time.{medians}"
+            f"{sample} with everyone set to each value in turn; crude ratios {crude}.{medians}"
         )
     return [*sentences, f"Intervals are at the {100 * result.level:g}% level."]
 

@@ -37,16 +37,23 @@ def prevalence_ratios(
             )
         )
     elif numbers is not None:
-        own = "comes from the crude model" if model.data_.has_verified else "uses no model"
         keeps = " and the random effects" if model.data_.random_effects else ""
+        crude = (
+            "A level's prevalence uses no model. A crude ratio comes from a model with that "
+            f"covariate{keeps} alone."
+        )
+        if model.data_.has_verified:
+            crude = (
+                "A level's prevalence is the model's average over its own people, and a crude "
+                "ratio compares two of those. A measurement's comes from a model of it alone."
+            )
         unused = "" if result.population_size is None else ", not the population table"
         parts.append(
             table(
                 f"True prevalence in each level, and prevalence ratios by {label}",
                 *counted_cells(result, numbers),
                 "These are ratios of true prevalences, not odds ratios. They describe the sampled "
-                f"population{unused}. A level's prevalence {own}. A crude ratio comes from a model "
-                f"with that covariate{keeps} alone. An adjusted ratio compares everyone set to one "
+                f"population{unused}. {crude} An adjusted ratio compares everyone set to one "
                 "value with everyone set to the reference, with the other covariates as they are.",
                 "The P value tests the adjusted ratio." if "p_value" in numbers else "",
                 WEIGHTING if words.is_weighted(model.data_) else "",
