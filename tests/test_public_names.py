@@ -173,7 +173,8 @@ def test_submodules_offer_nothing_beyond_the_top_level(name):
 
 
 def test_properties():
-    described = "people positives apparent classes covariates random_effects has_verified design_df"
+    described = "people positives apparent classes covariates random_effects has_verified"
+    described += " design design_df lonely_clusters"
     for owner, names in (
         (misclass.DataDescription, described),
         (misclass.DataDescription, "design"),

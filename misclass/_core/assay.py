@@ -87,6 +87,11 @@ class Rate:
         return kept * correct, kept * wrong
 
     @property
+    def unstated(self) -> bool:
+        """Whether it says nothing, and so is left to verified rows."""
+        return not self.known and sum(self.evidence) == 0
+
+    @property
     def shapes(self) -> tuple[float, float]:
         """The Beta distribution that Bayesian methods use for an uncertain rate."""
         correct, wrong = self.counts

@@ -44,8 +44,11 @@ def choose_models(options: argparse.Namespace) -> list[str] | None:
 def keeps_every_row(options: argparse.Namespace) -> bool:
     """Whether rows that are left out stay in a survey design, at weight zero."""
     # To a Bayesian model, --cluster only says that the levels of a random effect are a sample.
-    is_bayesian = any(label in _BAYESIAN for label in choose_models(options) or ())
-    return _has_design(options) and not is_bayesian
+    return _has_design(options) and not has_bayesian_model(options)
+
+
+def has_bayesian_model(options: argparse.Namespace) -> bool:
+    return any(label in _BAYESIAN for label in choose_models(options) or _BAYESIAN)
 
 
 def _has_design(options: argparse.Namespace) -> bool:

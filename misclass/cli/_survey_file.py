@@ -9,7 +9,7 @@ from misclass._core.messages import counted, listing, spell, spelling
 from misclass._core.notices import warn
 from misclass.cli._arguments import UsageError
 from misclass.cli._design import with_whole_design
-from misclass.cli._lineup import keeps_every_row
+from misclass.cli._lineup import has_bayesian_model, keeps_every_row
 from misclass.cli._readers import readers_for
 from misclass.cli._roles import Roles, coded_columns, label_columns, named_columns
 from misclass.cli._spellings import OF_POPULATION
@@ -108,9 +108,10 @@ def population_of(
             saved,
             optional=[*roles.random_effects, *roles.by],
         )
-    if absent := [name for name in roles.random_effects if name not in cells]:
+    absent = [name for name in roles.random_effects if name not in cells]
+    if absent and has_bayesian_model(options):
         warn(
-            f"--population has no column {listing(absent)}, so the prevalence averages over that "
+            f"--population has no column {listing(absent)}, so a Bayesian model averages over that "
             "random effect's distribution.",
             MisclassWarning,
         )

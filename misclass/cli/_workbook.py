@@ -9,6 +9,7 @@ from misclass._version import __version__
 from misclass.comparison import Comparison, _text
 from misclass.exceptions import MisclassWarning
 from misclass.tables import format_table
+from misclass.tables._people import characteristics
 from misclass.tables._workbook import Sheet
 
 
@@ -26,14 +27,19 @@ def result_sheets(result: Comparison) -> dict[str, Sheet]:
         sheets["Subgroups"] = result.subgroups, [*_text.subgroup_key(result), *_weighting(result)]
     sheets |= dict(_joint_tests(result))
     sheets |= dict(_check_of_fit(result))
-    people = result.data.table().rename_axis("Characteristic")
+    rows, by_column = characteristics(result.data)
+    for column, values in by_column.items():
+        rows |= {f"{column}: {level}": value for level, value in values.items()}
+    people = pd.DataFrame({"Value": rows}).rename_axis("Characteristic")
     sheets["People tested"] = people, [f"{_text.tested_positive(result)}.", *_weighting(result)]
     return sheets
 
 
 def notes_sheet(result: Comparison, warnings: list[str]) -> pd.DataFrame:
     notes = {
-        "Data and assumed accuracy": f"{_text.heading(result)}.",
+        "Data and assumed accuracy": " ".join(
+            [f"{_text.heading(result)}.", *_text.lonely_strata(result)]
+        ),
         **{f"Warning {number}": text for number, text in enumerate(warnings, start=1)},
         "Version": f"misclass {__version__}",
         "Seed": str(result.seed),
@@ -71,7 +77,7 @@ def _odds_ratios(result: Comparison) -> Iterator[tuple[str, Sheet]]:
         if not table.empty:
             parts.append(format_table(table).data.add_prefix(f"{label}: "))
     if parts:
-        footnotes = [_text.advice(result)]
+        footnotes = [_text.advice(result), _text.PER_UNIT]
         if labels := _text.of_the_test_result(result):
             footnotes.append(
                 f"The odds ratios of {' and '.join(labels)} describe the test result, and are not "

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from misclass._core.assay import Accuracy, Assay
 from misclass._core.checks import check_count, check_level, check_option, draw_seed
 from misclass._core.messages import spell, spelling
-from misclass._core.notices import warn
+from misclass._core.notices import collect_warnings, warn
 from misclass.comparison._notes import Note, noting
 from misclass.comparison._result import Comparison
 from misclass.comparison._subgroups import by_model, in_natural_order, spread_over, without_a_model
@@ -114,8 +114,9 @@ def compare(
     survey = Survey(X, y, per_row, [model._encoding() for model in estimators.values()])
     with noting(None, notes), spelling(_OF_POPULATION):
         sample = survey.read(survey.encoding)
-        for name in by:
-            survey.levels(name)
+        with collect_warnings():  # Those belong with the subgroups.
+            for name in by:
+                survey.levels(name)
         population = countable(sample, population, population_weights, [*by, *survey.groups])
         population, population_weights = spread_over(sample, by, population, population_weights)
         population_size = _check_population(sample, population, population_weights)
@@ -201,6 +202,10 @@ def _check_population(sample: Sample, population: Any, weights: Any) -> float | 
 
 
 def _crude(sample: Sample, assay: Assay, level: float, preset: str) -> Estimate:
+    if sample.has_verified and any(rate.unstated for rate in assay.rates):
+        raise ValueError(
+            f"Crude cannot use {spell('verified')}. It needs a stated accuracy, so it is left out."
+        )
     Assay.check(assay.sensitivity.stated, assay.specificity.stated)
     if preset != "published" or sample.survey is not None:
         return crude(sample, assay, level)

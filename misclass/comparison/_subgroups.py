@@ -42,7 +42,8 @@ def without_a_model(
     sample: Sample, position: int, levels: Mapping[Any, float], assay: Assay, level: float
 ) -> pd.DataFrame:
     """Only the counts, if the accuracy is left to verified rows."""
-    name, codes, can = sample.columns[position].name, sample.values[position], assay.youden > 0
+    name, codes = sample.columns[position].name, sample.values[position]
+    can = assay.youden > 0 and not any(rate.unstated for rate in assay.rates)
     if sample.has_verified or not can:
         fate = "ignore any verified rows" if can else "cannot be corrected"
         warn(

@@ -12,6 +12,7 @@ import pandas as pd
 from misclass._core.assay import Rate
 from misclass._core.notices import collect_warnings
 from misclass._core.numerals import ABSURD_ERROR, NOT_ESTIMABLE, is_estimable
+from misclass._core.term_names import term_order
 from misclass._core.terminal import printable
 from misclass.regression import (
     BayesLogitExternal,
@@ -26,6 +27,7 @@ if TYPE_CHECKING:
     from misclass.regression._estimators.base import Estimator
 
 _WIDTH = 100
+PER_UNIT = "A numeric term's odds ratio is per unit of that term; a spline's mean nothing alone."
 _KINDS = {
     StandardRGLogit: "logistic regression of the test result, corrected afterwards",
     MisclassLogit: "logistic regression with the stated accuracy in its likelihood",
@@ -108,6 +110,14 @@ def tested_positive(result: Comparison) -> str:
         f"{'a weighted' if is_weighted(result) else 'a'} share of {data.apparent:#.4g} "
         f"({100 * result.level:g}% interval {lower:#.4g} to {upper:#.4g})"
     )
+
+
+def lonely_strata(result: Comparison) -> list[str]:
+    """A sentence on how they were treated, if there were any."""
+    if (treatment := result.data.lonely_clusters) is None:
+        return []
+    how = "was measured from the overall mean" if treatment == "center" else "added no variance"
+    return [f"A stratum with a single sampling unit {how}."]
 
 
 def advice(result: Comparison) -> str:
@@ -247,13 +257,13 @@ def _odds_ratios(result: Comparison) -> list[tuple[str, pd.DataFrame]]:
         if "p_value" in table:
             estimable = shown[label] != NOT_ESTIMABLE
             shown[f"p_{label}"] = table["p_value"].where(estimable).map(_p_value)
+    tables = {outcome: pd.concat(shown, axis=1) for outcome, shown in columns.items() if shown}
     return [
         (
             f"Odds ratios of the {outcome}, {_with_intervals(result)}",
-            pd.concat(shown, axis=1).fillna("–"),
+            table.iloc[term_order(list(table.index))].fillna("–"),
         )
-        for outcome, shown in columns.items()
-        if shown
+        for outcome, table in tables.items()
     ]
 
 

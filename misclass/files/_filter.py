@@ -31,7 +31,10 @@ _CONDITIONS = [
     re.compile(rf"{_NAME}\s+(?P<sign>not in|in)\b(?P<values>.+)"),
 ]
 _SIGNS = {"=": "==", "≤": "<=", "≥": ">=", "in": "==", "not in": "!="}
-_ITEM = re.compile(r"""\s*("[^"]*"|'[^']*'|[^,]+)\s*(?:,|$)""")
+_ITEM = re.compile(r"""\s*("[^"]*"|'[^']*'|[\[(][^,]+,[^,]+[\])]|[^,]+)\s*(?:,|$)""")
+# A list in brackets, as opposed to a list of intervals such as [0,10), [10,20].
+_ITEMS = r"""((?:"[^"]*"|'[^']*'|[^][()"']|(?<=\w)')*)"""
+_ENCLOSED = re.compile(rf"^\({_ITEMS}\)$|^\[{_ITEMS}\]$")
 _JOINED = re.compile(r"(\s(and|or)\s|[&|]).*([<>=≤≥]|\sin\s)", re.IGNORECASE)
 
 
@@ -56,7 +59,7 @@ class Condition:
         match = found[0]
         sign, values = _SIGNS.get(match["sign"], match["sign"]), [match["values"].strip()]
         if match["sign"].endswith("in"):
-            values = _ITEM.findall(re.sub(r"^\((.*)\)$|^\[(.*)\]$", r"\1\2", values[0]))
+            values = _ITEM.findall(re.sub(_ENCLOSED, r"\1\2", values[0]))
         values = [re.sub(r"""^(["'])(.*)\1$""", r"\2", value.strip()) for value in values]
         if sign in COMPARISONS and not math.isfinite(typed_number(values[0])):
             raise ValueError(

@@ -1,5 +1,6 @@
 """A population table, from a file as a statistics office saves it."""
 
+import re
 from collections.abc import Collection, Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -22,6 +23,7 @@ from misclass.files._grid import FileOptions, Wanted, folded
 from misclass.files._incomplete import refuse_incomplete
 
 _COUNT_NAMES = ("population", "people", "count", "n", "población", "poblacion")
+_DATE = re.compile(r"year|date|period|time|round|wave|año|anio|fecha|année", re.IGNORECASE)
 # Rounded percents miss 100 by a little.
 _ROUNDING = 3
 _REMEDY = "Correct it, or delete the row."
@@ -40,6 +42,9 @@ def read_population(
     The file may lack the ``optional`` columns of ``X``.
     """
     taken = {folded(name) for name in X}
+    # The file's columns that the model uses, and its others beside the people.
+    covariates: list[str] = []
+    spare: list[str] = []
 
     def choose(header: list[str]) -> list[str]:
         others = [name for name in header if name.casefold() not in taken]
@@ -51,17 +56,21 @@ def read_population(
                 f"{listing(others, 12) or 'none'}."
             )
         named = {folded(name) for name in header}
-        return [*(n for n in X if n not in optional or folded(n) in named), weights or counts[0]]
+        covariates[:] = [n for n in X if n not in optional or folded(n) in named]
+        count = weights or counts[0]
+        spare[:] = [name for name in others if folded(name) != folded(count)]
+        filtered = [name for name in spare if folded(name) in {folded(c.column) for c in where}]
+        return [*covariates, *filtered, count]
 
     wanted = Wanted(list(X), choose, as_text=X.select_dtypes("category").columns)
     with naming(path), collect_warnings() as notices:
         grid = read_grid(path, wanted, options)
         columns = columns_of(grid, options, {})
-        *covariates, count = columns
+        *_, count = columns
         people = _people(columns[count])
         rows = np.ones(len(people), dtype=bool)
         # The models know nothing of the values that the filter took out of the survey.
-        if conditions := [c for c in where if folded(c.column) in map(folded, covariates)]:
+        if conditions := [c for c in where if folded(c.column) in map(folded, columns)]:
             rows = select_rows(columns, conditions, strict=False)
             if not rows.all():
                 warn(
@@ -73,7 +82,9 @@ def read_population(
         refuse_incomplete(table, "A population table must be complete.")
     for category, message in notices:
         warn(f"In {spell('population')}: {message}", category)
-    if covariates and (repeats := int(table.duplicated(covariates).sum())):
+    # A census may be finer than the model, as by province; but not by date.
+    dates = [name for name in spare if _DATE.search(name) and name not in columns]
+    if covariates and (dates or not spare) and (repeats := int(table.duplicated(covariates).sum())):
         warn(
             f"{repeats:,} of the {len(table):,} rows of the population repeat another's "
             "covariates, and their people were added up. Check that it holds one date, and no "

@@ -10,12 +10,12 @@ import numpy as np
 import pandas as pd
 
 from misclass._core.numerals import Scale
+from misclass._core.term_names import term_order
 from misclass.comparison import Comparison
 from misclass.plots._models import is_refusal, model_style, row_style
 from misclass.plots._style import PRINTER, as_percent, axes, legend_above, literal
 from misclass.regression._estimators.base import Estimator
 from misclass.tables._names import Names
-from misclass.tables._terms import term_order
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

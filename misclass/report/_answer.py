@@ -66,7 +66,9 @@ def _basis(result: Comparison) -> list[str]:
             f"That is the crude estimate: {what}. No model that uses the stated accuracy"
             f"{', or the verified results,' if result.data.has_verified else ''} was fitted."
         )
-    return [source, f"It assumes {words.describe_accuracy(accuracy)}.", _target(result)]
+    learns = label in result.models and result.data.has_verified and not accuracy.known
+    learnt = ", and learns about them from the people who were verified" if learns else ""
+    return [source, f"It assumes {words.describe_accuracy(accuracy)}{learnt}.", _target(result)]
 
 
 def _target(result: Comparison) -> str:

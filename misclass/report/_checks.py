@@ -4,6 +4,7 @@ from typing import Any
 
 import pandas as pd
 
+from misclass._core.assay import Rate
 from misclass._core.notices import collect_warnings
 from misclass.comparison import Comparison
 from misclass.plots._models import is_refusal
@@ -17,12 +18,7 @@ _RATES = ["sensitivity", "specificity"]
 
 def accuracy(result: Comparison) -> list[Html]:
     def stated(source: Any) -> list[str]:
-        return [
-            f"{100 * rate.value:.8g}% (fixed)"
-            if rate.known
-            else words.percent(rate.value, *rate.limits(result.level))
-            for rate in words.stated_accuracy(source).rates
-        ]
+        return [_as_stated(rate, result.level) for rate in words.stated_accuracy(source).rates]
 
     rows = [["As stated", *stated(result)]]
     for label, model in result.models.items():
@@ -48,6 +44,12 @@ def accuracy(result: Comparison) -> list[Html]:
             "Every model assumes that these rates are the same for everyone.",
         )
     ]
+
+
+def _as_stated(rate: Rate, level: float) -> str:
+    if rate.known:
+        return f"{100 * rate.value:.8g}% (fixed)"
+    return "unknown" if rate.unstated else words.percent(rate.value, *rate.limits(level))
 
 
 def checked_models(result: Comparison) -> list[str]:

@@ -4,12 +4,12 @@ import pandas as pd
 
 from misclass._core.notices import collect_warnings
 from misclass._core.numerals import ABSURD_ERROR, NOT_ESTIMABLE, change, is_estimable
-from misclass.comparison import Comparison
+from misclass._core.term_names import term_order
+from misclass.comparison import Comparison, _text
 from misclass.plots._style import PRINTER
 from misclass.report import _words as words
 from misclass.report._html import Html, model_name, table
 from misclass.tables._names import Names
-from misclass.tables._terms import term_order
 
 _ODDS_RATIO = ["odds_ratio", "odds_ratio_lower", "odds_ratio_upper"]
 _ABSENT = "–"
@@ -37,7 +37,7 @@ def odds_ratios(result: Comparison) -> list[Html]:
             f"Adjusted odds ratios ({words.interval(result)}), by model",
             ["Term", *_model_headings(result)],
             rows,
-            "A numeric term's odds ratio is per unit of that term.",
+            _text.PER_UNIT,
             "A dash marks a term that the model lacks." if any(_ABSENT in r for r in rows) else "",
             "The test's errors pull odds ratios of the test result toward 1."
             if "test result" in kinds

@@ -4,7 +4,7 @@ from typing import Any
 
 from misclass._core.numerals import count
 from misclass._version import __version__
-from misclass.comparison import Comparison
+from misclass.comparison import Comparison, _text
 from misclass.plots._models import is_refusal
 from misclass.regression import (
     BayesMisclassLogit,
@@ -64,6 +64,8 @@ def _data(result: Comparison) -> list[str]:
     sentences = [
         f"We analysed the test results of {count(data.people)} people with misclass {__version__}."
     ]
+    of_data = [note.message for note in result.notes if note.label is None]
+    sentences += [f"We k{message[1:]}" for message in of_data if message.startswith("Kept the ")]
     if any(note.message.startswith("Dropped ") for note in result.notes):
         sentences.append("Rows with a missing value were left out.")
     sentences.append(f"The test was taken to have {accuracy}, whatever the covariates.")
@@ -73,6 +75,7 @@ def _data(result: Comparison) -> list[str]:
             "variances of the crude estimate and of any likelihood fit were linearised under it, "
             f"on {data.design_df:,.0f} degrees of freedom."
         )
+        sentences += _text.lonely_strata(result)
     if (crude := result.estimates["Crude"].method) != "failed":
         sentences.append(
             "The crude prevalence is the corrected share of positives (Rogan and Gladen 1978), "

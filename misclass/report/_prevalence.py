@@ -9,7 +9,7 @@ from misclass.report import _words as words
 from misclass.report._html import Html, cells_of, model_name, paragraph, table
 from misclass.report._warnings import Warnings
 from misclass.tables import format_table
-from misclass.tables._names import Names
+from misclass.tables._people import characteristics
 
 WEIGHTING = "Counts are unweighted; all other figures use the survey weights."
 _SAMPLED = "in the sampled population"
@@ -69,25 +69,20 @@ def _target(result: Comparison) -> str:
 
 
 def people(result: Comparison) -> list[Html]:
-    data, names = words.data_of(result, result.recommended), Names()
-    columns = names.columns([*data.covariates, *data.random_effects])
-    rows, levels = [], dict[str, dict[str, str]]()
-    for key, value in data.table()["Value"].items():
-        owners = [column for column in columns if key.startswith(f"{column}: ")]
-        if column := max(owners, key=len, default=None):
-            levels.setdefault(column, {})[key.removeprefix(f"{column}: ")] = value
-        else:
-            rows.append([key, value])
-    for column, values in levels.items():
-        rows.append([columns[column]])
-        rows += [[text, values[level]] for level, text in names.levels(column, values).items()]
+    data = words.data_of(result, result.recommended)
+    overall, by_column = characteristics(data)
+    rows = [list(row) for row in overall.items()]
+    for column, values in by_column.items():
+        rows += [[column], *(list(row) for row in values.items())]
     negative, positive = (repr(label).removesuffix(".0") for label in data.classes)
     return [
         table(
             "The people tested",
             ["Characteristic", "Number (weighted %)" if words.is_weighted(data) else "Number (%)"],
             rows,
-            f"The result {positive} was read as positive, and {negative} as negative.",
+            ""
+            if (negative, positive) == ("0", "1")  # which may also be counts
+            else f"The result {positive} was read as positive, and {negative} as negative.",
             "Counts are unweighted; shares, means and SDs use the survey weights."
             if words.is_weighted(data)
             else "",

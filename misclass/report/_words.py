@@ -56,8 +56,10 @@ def own_accuracy(result: Comparison, label: str) -> Assay | None:
 
 
 def describe_accuracy(assay: Assay) -> str:
-    sensitivity, specificity = map(_describe_rate, assay.rates)
-    return f"a sensitivity of {sensitivity} and a specificity of {specificity}"
+    return " and ".join(
+        f"an unknown {name}" if rate.unstated else f"a {name} of {_describe_rate(rate)}"
+        for name, rate in zip(("sensitivity", "specificity"), assay.rates, strict=True)
+    )
 
 
 def _describe_rate(rate: Rate) -> str:

@@ -9,10 +9,10 @@ import numpy as np
 import pandas as pd
 
 from misclass._core.numerals import ABSURD_ERROR, Printer
+from misclass._core.term_names import term_order
 from misclass.tables._cells import Cells
 from misclass.tables._names import Names, distinct
 from misclass.tables._rows import arrange, row_labels
-from misclass.tables._terms import term_order
 
 if TYPE_CHECKING:
     from pandas.io.formats.style import Styler

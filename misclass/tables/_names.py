@@ -6,7 +6,7 @@ from collections import Counter
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
-from misclass.tables._terms import Factor, parse_terms
+from misclass._core.term_names import Factor, parse_terms
 
 _ACRONYMS = set("bmi covid hbv hcv hiv hpv id msm pcr ses sti tb".split())
 _AGE = re.compile(r"(?<![^\W_])(age|âge|edad|idade)(s|cat|group|grp|band)?(?![^\W_])", re.I)

@@ -6,9 +6,9 @@ from typing import Any
 import pandas as pd
 
 from misclass._core.ordering import display_order
+from misclass._core.term_names import term_order
 from misclass.tables._kinds import has_measure_rows
 from misclass.tables._names import Names
-from misclass.tables._terms import term_order
 
 _SIMULATED = ["scenario", "estimator", "quantity"]
 _TERMS = (None, "term", "quantity")

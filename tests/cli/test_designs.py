@@ -180,6 +180,10 @@ def test_verified_results(command):
     assert_same(
         command.json(rows, f"{flags} {vague}")["prevalence"]["ML"], model.marginal_prevalence()
     )
+    command.json(rows, f"{flags} {vague} --report r.html")
+    page = Path("r.html").read_text(encoding="utf-8")
+    assert "an unknown sensitivity" in page
+    assert "no better than chance" not in page
     assert "only by `compare`, from --verified" in command.error(rows, f"{MODEL} {vague}")
     said = command.error(rows.fillna({"gold": "not done"}), flags)
     assert '--missing-values "gold=not done".' in said
@@ -290,3 +294,26 @@ def test_outputs_are_checked_first_and_a_failure_leaves_them_alone(command, monk
     assert "disk is full" in command.error(ROWS, f"{flags} --report r.html --tables t.xlsx")
     assert Path("r.html").read_text() == Path("t.xlsx").read_text() == "old"
     assert not list(Path().glob(".*"))
+
+
+def test_a_filter_reaches_a_census_that_is_finer_than_the_model(command):
+    census = pd.DataFrame({"sex": list("FMFM"), "town": [1, 1, 2, 2], "people": [90, 10, 10, 890]})
+    census.to_csv("census.csv", index=False)
+    flags = f"{BASE} --covariates sex --models STD --population census.csv"
+    assert command.json(ROWS, flags)["warnings"] == []
+    got, kept = command.json(ROWS, f"{flags} --where town==1"), ROWS.query("town == 1")
+    model = StandardRGLogit(**ACCURACY, formula="sex").fit(kept, "result")
+    assert_same(got["prevalence"]["STD"], model.marginal_prevalence(census[:2], weights="people"))
+    census.rename(columns={"town": "year"}).to_csv("census.csv", index=False)
+    assert "one date" in command.json(ROWS, flags)["warnings"][0]
+
+
+def test_the_methods_name_the_filter_and_the_lonely_strata(command):
+    rows = ROWS.assign(band=pd.cut(ROWS["age"], [0, 30, 50, 90], right=False).astype(str))
+    rows = rows.assign(band=rows["band"].str.replace(" ", "")).query("stratum > 1 or psu == 1")
+    flags = f"{MODEL} {DESIGN} --lonely-clusters center --models STD --report r.html"
+    got = command.json(rows, f"{flags} --where 'band in [0,30), [30,50)'")
+    assert got["people"] == (rows["age"] < 50).sum()
+    methods = Path("r.html").read_text(encoding="utf-8").partition("<h2>Methods")[2]
+    assert "We kept the" in methods
+    assert "measured from the overall mean" in methods

@@ -93,7 +93,7 @@ def _warn_if_verification_conflicts(
     sample: Sample, assay: Assay, beta: Floats, rates: ErrorRates
 ) -> None:
     """A score test of each rate stated as known, which holds however people were picked."""
-    if not sample.has_verified or sample.survey is not None:
+    if not sample.has_verified:
         return
     stated = Errors.of(assay)
     errors = Errors(loading=np.eye(2), validation=stated.validation)
@@ -110,10 +110,22 @@ def _warn_if_verification_conflicts(
             findings.append((shift**2 / covariance[-1, -1], name, rate.value, shift))
     # One wrong rate makes the other look wrong too, so only the worse is named.
     statistic, name, value, shift = max(findings, default=(0, "", 0, 0))
-    if statistic > special.chdtri(1, SURPRISE):
+    if statistic / _weighting_effect(sample) > special.chdtri(1, SURPRISE):
         warn(
             f"The verified rows contradict the stated {name} of {value:g}: they point to about "
             f"{np.clip(value - shift, 0, 1):.3g}. Pass {spell('a Validation or a Beta')} so that "
             "the model can learn it.",
             AccuracyConflictWarning,
         )
+
+
+def _weighting_effect(sample: Sample) -> float:
+    """How far weights inflate a score test: Σw²/Σw, among the verified or among everyone.
+
+    Clusters are ignored, since given the true status they say little of the test's errors.
+    """
+    if (survey := sample.survey) is None:
+        return 1.0
+    weighted, verified = survey.people * survey.weight, survey.position >= 2 * len(sample.people)
+    sets = [weights for weights in (weighted, weighted * verified) if weights.any()]
+    return max(float(weights @ survey.weight / weights.sum()) for weights in sets)

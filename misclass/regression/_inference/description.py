@@ -71,6 +71,14 @@ class DataDescription(Versioned):
         return tuple(parts)
 
     @property
+    def lonely_clusters(self) -> str | None:
+        """How strata with one cluster were treated, or None if there were none."""
+        if (survey := self._sample.survey) is None:
+            return None
+        has_lonely = (np.bincount(survey.stratum, survey.copies) < 2).any()
+        return survey.lonely_clusters if has_lonely else None
+
+    @property
     def design_df(self) -> float | None:
         """The survey design's degrees of freedom, or None without a design."""
         return None if self._sample.survey is None else self._sample.survey.df

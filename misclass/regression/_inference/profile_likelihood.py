@@ -21,6 +21,7 @@ from misclass.regression._fitting.likelihood import risks
 from misclass.regression._fitting.starts import other_starts, with_half_an_error
 from misclass.regression._inference.delta_method import Asymptotic
 from misclass.regression._inference.interior_point import Quantity, extreme
+from misclass.regression._inference.no_cases import warn_if_no_case_is_needed
 from misclass.regression._inference.population import Population
 from misclass.regression._inference.protocol import ContrastKind, chances
 
@@ -60,6 +61,8 @@ class Profiled:
     irregular: bool
 
     def coefficients(self, to_units: Floats, names: Sequence[str], level: float) -> pd.DataFrame:
+        if len(self.fit.beta) > 1:
+            warn_if_no_case_is_needed(self.fit)
         return self.fit.coefficients(to_units, names, level)
 
     def covariance(self, to_units: Floats, names: Sequence[str]) -> Floats:

@@ -95,6 +95,14 @@ def test_verified_rows_that_contradict_a_known_rate(cls):
         build(cls, specificity=1).fit(X, y, verified=truth)
 
 
+def test_a_design_does_not_switch_that_check_off():
+    X, y, truth = survey(4000)
+    plan = {"survey_weight": 1 + X.index % 5, "cluster": X.index % 40, "verified": mask(truth, 0.3)}
+    with pytest.warns(AccuracyConflictWarning, match="contradict the stated sensitivity"):
+        build(MisclassLogit, sensitivity=0.99).fit(X, y, **plan)
+    assert near(build(MisclassLogit).fit(X, y, **plan).marginal_prevalence(), true_prevalence())
+
+
 def test_bad_verified():
     X, y, truth = survey(200)
     for cls in (StandardRGLogit, LiuLogistic, BayesLogitExternal):

@@ -152,6 +152,19 @@ def test_wald_tests_under_a_design(rows, cls):
     assert_frame_equal(fit(moved, cls, "age * sex", **plan).joint_tests(), one)
 
 
+@pytest.mark.parametrize(("positives", "warns"), [(50, True), (75, False)])
+def test_odds_ratios_when_every_positive_could_be_false(positives, warns):
+    """With no cases, the survey and the validation are two samples of one false-positive rate."""
+    cells = pd.DataFrame({"sex": ["F", "M"], "y": positives, "n": 2000})
+    table = [[2 * positives, 4000 - 2 * positives], [4, 322]]
+    assert (stats.chi2_contingency(table, False, "log-likelihood").pvalue > 0.05) == warns
+    model = MisclassLogit(sensitivity=0.85, specificity=Validation(322, 326))
+    model.fit(cells, "y", trials="n")
+    loud = pytest.warns(WeakIdentificationWarning, match="False positives alone")
+    with loud if warns else nullcontext():
+        model.summary()
+
+
 def test_too_few_clusters_test_nothing(rows):
     with pytest.warns(WeakIdentificationWarning):
         got = fit(rows.assign(village=rows["village"] % 3), cluster="village").joint_tests()
