@@ -312,7 +312,7 @@ def test_the_methods_name_the_filter_and_the_lonely_strata(command):
     rows = ROWS.assign(band=pd.cut(ROWS["age"], [0, 30, 50, 90], right=False).astype(str))
     rows = rows.assign(band=rows["band"].str.replace(" ", "")).query("stratum > 1 or psu == 1")
     flags = f"{MODEL} {DESIGN} --lonely-clusters center --models STD --report r.html"
-    got = command.json(rows, f"{flags} --where 'band in [0,30), [30,50)'")
+    got = command.json(rows, flags, "--where", "band in [0,30), [30,50)")
     assert got["people"] == (rows["age"] < 50).sum()
     methods = Path("r.html").read_text(encoding="utf-8").partition("<h2>Methods")[2]
     assert "We kept the" in methods
