@@ -27,7 +27,7 @@ if TYPE_CHECKING:
     from misclass.regression._estimators.base import Estimator
 
 _WIDTH = 100
-PER_UNIT = "A numeric term's odds ratio is per unit of that term; a spline's mean nothing alone."
+PER_UNIT = "A numeric term's odds ratio is per unit. Those of a spline cannot be read singly."
 _KINDS = {
     StandardRGLogit: "logistic regression of the test result, corrected afterwards",
     MisclassLogit: "logistic regression with the stated accuracy in its likelihood",
