@@ -53,6 +53,11 @@ def label_key(label: Any) -> str:
     return re.sub(r"(?<=\w)[\s_-]+(?=\w)", "", text)
 
 
+def tidy_level(level: Any) -> Any:
+    """A code that is held as 1.0 reads as 1."""
+    return int(level) if isinstance(level, float) and level.is_integer() else level
+
+
 def meaning(label: Any) -> bool | None:
     """Whether a well-known label is positive; None for any other."""
     return _meaning(label_key(label))

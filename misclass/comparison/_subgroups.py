@@ -25,7 +25,7 @@ def by_model(
 ) -> pd.DataFrame:
     """With the sample's counts beside it. A level that only the population has was not tested."""
     sample = model._sample
-    position = [column.name for column in sample.columns].index(name)
+    position = sample.names.index(name)
     levels = distinct_levels(sample, name)
     # A census may lack a random effect; everyone in it is then set to each level.
     adjusted = population is not None and name not in model._frame(population)
@@ -80,7 +80,7 @@ def spread_over(
         people = people * weights_of("weights", aligned("weights", given, population, len(frame)))
     for name in lacking:
         levels = distinct_levels(sample, name)
-        codes = sample.values[[column.name for column in sample.columns].index(name)]
+        codes = sample.values[sample.names.index(name)]
         shares = [sample.people[codes == code].sum() / sample.size for code in levels.values()]
         frame = pd.concat([frame.assign(**{name: label}) for label in levels], ignore_index=True)
         people = np.outer(shares, people).ravel()

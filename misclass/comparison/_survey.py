@@ -41,12 +41,12 @@ class Survey:
     def levels(self, name: str) -> tuple[Sample, int, dict[Any, float]]:
         """The model's people with one more column, if need be; its position; and its levels."""
         sample = self.read(self.encoding)
-        if name in [column.name for column in sample.columns]:
+        if name in sample.names:
             levels = distinct_levels(sample, name)
         else:
             sample = self.read(replace(self.encoding, subgroups=(name,)))
             levels = levels_of(sample.columns[-1])
-        return sample, [column.name for column in sample.columns].index(name), levels
+        return sample, sample.names.index(name), levels
 
     def fit(self, model: Estimator) -> Estimator:
         if type(model).fit is not Estimator.fit:  # A user's subclass may do more in its own.

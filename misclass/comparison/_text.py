@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from misclass._core.assay import Rate
+from misclass._core.labels import tidy_level
 from misclass._core.notices import collect_warnings
 from misclass._core.numerals import ABSURD_ERROR, NOT_ESTIMABLE, is_estimable
 from misclass._core.term_names import term_order
@@ -208,7 +209,7 @@ def _subgroups(table: pd.DataFrame) -> pd.DataFrame:
 
 
 def level_as_text(level: object) -> str:
-    return str(level).removesuffix(".0") if isinstance(level, float) else str(level)
+    return str(tidy_level(level))
 
 
 def subgroup_key(result: Comparison) -> list[str]:

@@ -118,6 +118,11 @@ class Design:
         return [self.names[j] for j in self.kept]
 
     @property
+    def categories(self) -> frozenset[int]:
+        """Positions of the covariates that some term takes as categories."""
+        return frozenset().union(*(term.categories for term in self.terms.structure))
+
+    @property
     def dropped(self) -> Integers:
         return np.setdiff1d(np.arange(len(self.names)), self.kept)
 

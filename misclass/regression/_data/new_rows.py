@@ -36,6 +36,6 @@ def counted_if_lazy(sample: Sample, X: Any, wanted: Callable[[str], bool]) -> An
     """A lazy table as the distinct rows of the model's columns and the ``wanted`` ones."""
     if (columns := lazy_columns(X)) is None or not (sample.named and are_names(columns)):
         return X
-    used = {column.name for column in sample.columns}
+    used = set(sample.names)
     kept = [name for name in columns if name in used or wanted(name)]
     return as_frame(count_rows(X, kept or columns[:1]))

@@ -41,6 +41,11 @@ class Sample:
     in_order: tuple[Integers, Integers] | None
 
     @property
+    def names(self) -> list[str]:
+        """Of ``columns``, and so of the rows of ``values``."""
+        return [column.name for column in self.columns]
+
+    @property
     def size(self) -> float:
         return float(self.people.sum())
 

@@ -59,7 +59,7 @@ class _Scorer:
         frame = model._frame(rows)
         series = _per_row(model, given, X, frame)
         if model.missing == "drop":
-            names = [column.name for column in model._sample.columns]
+            names = model._sample.names
             require_columns(frame.columns, names, "the model uses")
             needed = {repr(name): frame[name] for name in names} | series
             complete = ~incomplete_rows(needed, np.zeros(len(frame), dtype=bool))

@@ -7,6 +7,7 @@ import pandas as pd
 
 from misclass._core.assay import PERFECT, proportion_limits
 from misclass._core.checks import check_level
+from misclass._core.labels import tidy_level
 from misclass._core.notices import collect_warnings
 from misclass._core.ordering import display_order
 from misclass._core.pickling import Versioned
@@ -118,7 +119,7 @@ def _characteristics(sample: Sample) -> pd.DataFrame:
         verified = people(counts[2:].sum(), sample.counts[2:].sum() / size)
         rows["Verified by a gold standard"] = verified
     tested = counts.sum(axis=0)
-    categories = frozenset().union(*(term.categories for term in sample.design.terms.structure))
+    categories = sample.design.categories
     for position, (column, values) in enumerate(zip(sample.columns, sample.values, strict=True)):
         if column.levels or position in categories:
             codes = np.unique(values)
@@ -126,8 +127,8 @@ def _characteristics(sample: Sample) -> pd.DataFrame:
                 rows[f"{column.name}: levels"] = f"{len(codes):,}"
                 continue
             labels = column.decode(codes).tolist()
-            if not column.levels:  # A code of 1.0 reads as 1.
-                labels = [str(label).removesuffix(".0") for label in labels]
+            if not column.levels:
+                labels = [tidy_level(label) for label in labels]
             for j in display_order(labels) if column.levels else range(len(codes)):
                 members = values == codes[j]
                 rows[f"{column.name}: {labels[j]}"] = people(tested @ members, share @ members)

@@ -102,8 +102,7 @@ class FitCheck:
         # Random intercepts were fitted to these residuals, so they must not sort the people.
         eta = self.point[: len(sample.matrix)] @ sample.matrix
         rows = [Row(residuals.test(by_group(_quantile_groups(eta, sample.people, groups))))]
-        terms = sample.design.terms
-        categories = frozenset().union(*(term.categories for term in terms.structure))
+        terms, categories = sample.design.terms, sample.design.categories
         for position, column in enumerate(terms.columns):
             values = sample.values[position]
             if position in categories or column.levels:

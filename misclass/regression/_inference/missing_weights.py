@@ -46,7 +46,7 @@ def is_name_of_people(name: str) -> bool:
 
 
 def _column_of_people(sample: Sample, frame: pd.DataFrame) -> str | None:
-    used = {column.name for column in sample.columns}
+    used = set(sample.names)
     for name in frame.columns:
         if name not in used and is_name_of_people(name):
             series = frame[name]

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from misclass._core.arrays import Floats
+from misclass._core.labels import tidy_level
 from misclass._core.ordering import display_order
 from misclass.regression._data.patterns import collapse
 from misclass.regression._data.sample import Sample
@@ -43,8 +44,8 @@ class Steps:
         column, values = sample.columns[position], sample.values[position]
         terms, distinct = sample.design.terms, np.unique(values)
         own = [term for term in terms.structure if position in term.covariates]
-        if len(distinct) <= 2 or any(position in term.categories for term in own):
-            labels = [_tidy(label) for label in column.decode(distinct).tolist()]
+        if len(distinct) <= 2 or position in sample.design.categories:
+            labels = [tidy_level(label) for label in column.decode(distinct).tolist()]
             chosen = terms.reference(column.name) if reference is None else reference
             base = distinct[labels.index(find_reference(column.name, labels, chosen))]
             steps = [Step(labels[j], distinct[j], base) for j in display_order(labels)]
@@ -76,8 +77,11 @@ class Steps:
         rows = np.full((len(self.steps), 4), np.nan)
         people = self.own_people if own else partial(self._everyone, self.steps[0].is_shift)
         for row, step in zip(rows, self.steps, strict=True):
+            if step.is_reference:
+                row[0] = 1
+                continue
             pair = [people(requests, at) for at in (step.value, step.reference)]
-            if step.is_reference or (not own and np.allclose(pair[0].matrix, pair[1].matrix)):
+            if not own and np.allclose(pair[0].matrix, pair[1].matrix):
                 row[0] = 1  # by the formula, not by the data
                 continue
             if odds:
@@ -95,7 +99,7 @@ class Steps:
 
     def _everyone(self, is_shift: bool, requests: Requests, value: float) -> Population:
         sample = requests.target.sample
-        position = [column.name for column in sample.columns].index(self.name)
+        position = sample.names.index(self.name)
         values = value + sample.values[position] if is_shift else value
         where = f" in the rows for {self.name!r}"
         return requests.target.population(setting={position: values}, where=where)
@@ -150,7 +154,3 @@ def _within(name: str, reference: Any, distinct: Floats) -> float:
             f"{distinct[-1]:g}; got {reference!r}."
         )
     return float(reference)
-
-
-def _tidy(label: Any) -> Any:
-    return int(label) if isinstance(label, float) and label.is_integer() else label

@@ -191,8 +191,7 @@ def curve_grid(sample: Sample, name: str, values: Any) -> Floats:
         )
     fitted = np.unique(sample.values[position])
     if values is None:
-        coded = any(position in term.categories for term in sample.design.terms.structure)
-        few = coded or len(fitted) <= _CURVE_POINTS
+        few = position in sample.design.categories or len(fitted) <= _CURVE_POINTS
         return fitted if few else np.linspace(fitted[0], fitted[-1], _CURVE_POINTS)
     grid = finite_floats("values", as_series("values", [values] if np.isscalar(values) else values))
     if not len(grid):
@@ -210,7 +209,7 @@ def countable(sample: Sample, X: Any, weights: Any, by: Sequence[str] = ()) -> A
     """A lazy table as the distinct rows of the columns that a request reads, or checks."""
     if not isinstance(weights, str | None):
         return X
-    asked = [*by, *(column.name for column in sample.columns), *filter(None, [weights])]
+    asked = [*by, *sample.names, *filter(None, [weights])]
     lacking = [name for name in asked if name not in (lazy_columns(X) or asked)]
 
     def wanted(name: str) -> bool:
@@ -228,7 +227,7 @@ def _absent_random_effects(
     sample: Sample, frame: pd.DataFrame, to_be_set: Sequence[str]
 ) -> tuple[int, ...]:
     """A column that seems only misnamed is no request to average over it."""
-    used = [column.name for column in sample.columns]
+    used = sample.names
     spare = [name for name in frame.columns if name not in used]
     absent = [column for column in sample.group_columns if column.name not in (*frame, *to_be_set)]
     for column in absent:
@@ -253,7 +252,7 @@ def where_is(by: Sequence[str], label: Any) -> str:
 
 
 def _model_column(sample: Sample, name: str, otherwise: str) -> tuple[int, Column]:
-    names = [column.name for column in sample.columns]
+    names = sample.names
     if name not in names:
         raise ValueError(
             f"{name!r} is not a covariate of this model, which has {listing(names, 12) or 'none'}."

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from misclass._core.arrays import Floats
+from misclass._core.labels import tidy_level
 from misclass._core.messages import listing
 from misclass.regression._data.columns import Column
 from misclass.regression._data.formula.evaluation import decode_frame, materialise
@@ -70,9 +71,9 @@ class FormulaTerms:
                 for old, new in (
                     (
                         f"{factor.expr}[T.{level}]",
-                        level_term(short, _tidy(level), _tidy(reference)),
+                        level_term(short, tidy_level(level), tidy_level(reference)),
                     ),
-                    (f"{factor.expr}[{level}]", f"{short}[{_tidy(level)}]"),
+                    (f"{factor.expr}[{level}]", f"{short}[{tidy_level(level)}]"),
                 ):
                     whole_factor = rf"(?:^|(?<=:)){re.escape(old)}(?=$|:)"
                     names = [new.join(re.split(whole_factor, name)) for name in names]
@@ -126,15 +127,11 @@ class FormulaTerms:
             name = coded_column(factor.expr)
             if name in frame and (unseen := sorted(set(frame[name].unique()) - set(state.levels))):
                 raise ValueError(
-                    f"Column {name!r} holds the unseen level {listing(map(_tidy, unseen))}; "
-                    f"the model was fitted on {listing(map(_tidy, state.levels), 12)}. "
+                    f"Column {name!r} holds the unseen level {listing(map(tidy_level, unseen))}; "
+                    f"the model was fitted on {listing(map(tidy_level, state.levels), 12)}. "
                     "Recode those rows or drop them."
                 )
 
 
 def _shown(name: str) -> str:
     return without_aliases(name).replace("`", "")
-
-
-def _tidy(level: Any) -> Any:
-    return int(level) if isinstance(level, float) and level.is_integer() else level
