@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from misclass.comparison._result import Comparison
 
 PER_UNIT = "A numeric term's odds ratio is per unit. Those of a spline cannot be read singly."
+LEAVE_PRESET = "To report a prevalence, leave the preset unset."
 _KINDS = {
     StandardRGLogit: "logistic regression of the test result, corrected afterwards",
     MisclassLogit: "logistic regression with the stated accuracy in its likelihood",
@@ -64,7 +65,7 @@ def lonely_strata(result: Comparison) -> list[str]:
 def advice(result: Comparison) -> str:
     """Which row to report."""
     if result.preset == "published":
-        return "These repeat the published methods. To report a prevalence, leave the preset unset."
+        return f"These repeat the published methods. {LEAVE_PRESET}"
     prevalence, ratios = result.recommended, result.recommended_for_ratios
     sentence = f"Report the prevalence of {prevalence}"
     if ratios is not None and result.models[ratios].data_.covariates:

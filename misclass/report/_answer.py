@@ -4,7 +4,7 @@ import math
 
 from misclass._core.messages import joined
 from misclass._core.numerals import count
-from misclass.comparison import Comparison, _accuracy
+from misclass.comparison import Comparison, _accuracy, _sentences
 from misclass.report import _words as words
 from misclass.report._html import Html, element, paragraph
 from misclass.report._warnings import Warnings
@@ -55,14 +55,13 @@ def _corrected(result: Comparison) -> list[str]:
 
 
 def _basis(result: Comparison) -> list[str]:
-    label = result.recommended
+    label, published = result.recommended, result.preset == "published"
     what = words.describe_model(result, label)
     accuracy = words.own_accuracy(result, label) or _accuracy.stated(result)
     if label in result.models:
-        source = (
-            f"That is the estimate of {label}, a {what}. Of the models fitted, it is the one "
-            "recommended for these data."
-        )
+        source = f"That is the estimate of {label}, a {what}."
+        if not published:
+            source += " Of the models fitted, it is the one recommended for these data."
     else:
         source = (
             f"That is the crude estimate: {what}. No model that uses the stated accuracy"
@@ -72,7 +71,10 @@ def _basis(result: Comparison) -> list[str]:
         label in result.models and result.data.has_verified and not _accuracy.is_known(*accuracy)
     )
     learnt = ", and learns about them from the people who were verified" if learns else ""
-    return [source, f"It assumes {words.describe_accuracy(accuracy)}{learnt}.", _target(result)]
+    basis = [source, f"It assumes {words.describe_accuracy(accuracy)}{learnt}.", _target(result)]
+    if published:
+        basis += ["This page repeats the published methods.", _sentences.LEAVE_PRESET]
+    return basis
 
 
 def _target(result: Comparison) -> str:

@@ -4,7 +4,7 @@ import pandas as pd
 
 from misclass._core.messages import joined
 from misclass._core.numerals import change
-from misclass.comparison import Comparison, _raking
+from misclass.comparison import Comparison, _raking, _sentences
 from misclass.comparison._notes import is_refusal
 from misclass.regression import DataDescription
 from misclass.report import _words as words
@@ -23,13 +23,14 @@ def by_model(result: Comparison) -> list[Html]:
     numbers = result.prevalence_table().drop(index=refused)
     changes = {name: title for name, title in _CHANGES.items() if numbers[name].notna().any()}
     failed, rows = {note.label for note in result.notes if note.failed}, []
+    published = result.preset == "published"
     for label, row in numbers.iterrows():
         if label in failed:
             name = model_name(result, label, "See the warnings.")
             rows.append([name, "failed", *[""] * len(changes)])
             continue
         what = words.describe_model(result, label)
-        advice = " Recommended." if label == result.recommended else ""
+        advice = " Recommended." if label == result.recommended and not published else ""
         line = f"{what[0].upper()}{what[1:]}.{advice}"
         name = model_name(result, label, line, words.caution(result, label))
         estimate = words.percent(row["estimate"], row["lower"], row["upper"])
@@ -44,6 +45,7 @@ def by_model(result: Comparison) -> list[Html]:
         f"CI: confidence interval{credible}.",
         "Changes are relative, not in percentage points." if changes else "",
         "" if target == _SAMPLED else f"The crude row alone is the prevalence {_SAMPLED}.",
+        _sentences.advice(result) if published else "",
     )
     return [shown, *_unfitted(result)]
 

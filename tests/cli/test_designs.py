@@ -247,7 +247,10 @@ def test_a_likelihood_model_says_what_became_of_the_random_effects(command, flag
 
 
 def test_the_published_preset(command):
-    got = command.json(ROWS, f"{MODEL} --models STD Liu --preset published")
+    got = command.json(ROWS, f"{MODEL} --models STD Liu --preset published --tables t.xlsx")
+    cells = str(command.sheets("t.xlsx"))
+    assert "leave the preset unset" in cells
+    assert "Report the" not in cells
     expected = compare(X, y, **ACCURACY, models=["STD", "Liu"], preset="published")
     for label, estimate in expected.estimates.items():
         assert got["prevalence"][label]["estimate"] == pytest.approx(estimate.estimate)

@@ -100,3 +100,14 @@ def test_a_label_that_starts_like_another_keeps_its_own_description(path, withou
     models = {"A: other": LiuLogistic(), "A": misclass.StandardRGLogit(**ACCURACY)}
     text = Page(compare(X, y, **ACCURACY, models=models), path).text
     assert "the estimate of A, a logistic regression of the test result" in text
+
+
+@pytest.mark.parametrize("models", [["STD", "ML"], ["Liu"]])
+@pytest.mark.parametrize("preset", ["recommended", "published"])
+def test_the_published_preset_recommends_no_row(path, without_plots, preset, models):
+    result = compare(*survey()[:2], **ACCURACY, models=models, preset=preset)
+    text, published = Page(result, path).text, preset == "published"
+    assert ("recommended" in text.lower()) != published
+    opening = text.partition("True prevalence")[0]
+    for shown in (opening, str(result)):
+        assert ("To report a prevalence, leave the preset unset." in shown) == published
