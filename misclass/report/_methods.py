@@ -183,9 +183,10 @@ def _results(result: Comparison, has_ratios: bool) -> list[str]:
             how = "the crude estimate in each level" if label == "Crude" else f"that of {label}"
             sentences.append(f"The prevalence by {joined(columns.index)} is {how}.")
     if has_ratios and (label := result.recommended_for_ratios) is not None:
-        medians = " They are posterior medians." if words.is_bayesian(result.models[label]) else ""
+        model = result.models[label]
+        medians = " They are posterior medians." if words.is_bayesian(model) else ""
         crude = "come from refitting it with one covariate at a time"
-        if result.data.has_verified or _accuracy.varying(result):
+        if model.data_.has_verified or _accuracy.varying(model):
             crude = "of levels compare its averages over each level's own people"
         sentences.append(
             f"Adjusted prevalence ratios compare the predictions of {label}, averaged over "

@@ -4,7 +4,7 @@ from typing import Any
 
 import pandas as pd
 
-from misclass.comparison import Comparison
+from misclass.comparison import Comparison, _accuracy
 from misclass.report import _words as words
 from misclass.report._html import Html, cells_of, paragraph, table
 from misclass.report._prevalence import WEIGHTING, counted_cells
@@ -46,6 +46,11 @@ def prevalence_ratios(
             crude = (
                 "A level's prevalence is the model's average over its own people, and a crude "
                 "ratio compares two of those. A measurement's comes from a model of it alone."
+            )
+        elif _accuracy.varying(model):
+            crude = (
+                "A level's prevalence uses no model. A crude ratio compares the model's averages "
+                "over two levels' own people. A measurement's comes from a model of it alone."
             )
         unused = "" if result.population_size is None else ", not the population table"
         parts.append(

@@ -95,3 +95,19 @@ def test_several_studies(kits, tmp_path):
     assert "Gelman and Carpenter 2020. Bayesian analysis" in page
     assert "STD cannot use a rate from several validation studies" in page
     assert "Beta(" not in page
+
+
+@pytest.mark.parametrize("stated", [BY_KIT, 0.85])
+def test_crude_ratios_are_described_as_they_were_made(kits, tmp_path, without_plots, stated):
+    models = {"ML": MisclassLogit(sensitivity=BY_KIT, specificity=0.98)}
+    result = compare(
+        kits, "result", sensitivity=stated, specificity=0.98, formula="sex + kit", models=models
+    )
+    own = result.models["ML"].prevalence_by("sex")["estimate"]
+    assert result.risk_factor_table().loc[("sex", "M"), "crude"] == pytest.approx(
+        own["M"] / own["F"]
+    )
+    page = words_of(result, tmp_path)
+    assert "A crude ratio compares the model's averages over two levels' own people." in page
+    assert "crude ratios of levels compare its averages over each level's own people" in page
+    assert "with that covariate alone" not in page
