@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from misclass._core.assay import Rate
-from misclass._core.labels import tidy_level
+from misclass._core.labels import level_as_text
 from misclass._core.notices import collect_warnings
 from misclass._core.numerals import Printer
 from misclass._core.varying import VaryingRate
@@ -117,7 +117,7 @@ def _stated_cells(source: Any, level: float) -> dict[tuple[str, ...], str]:
     for rate in stated(source):
         if rate.column is not None:
             for label, own in zip(rate.levels, rate.rates, strict=True):
-                cells[rate.name, rate.column, str(tidy_level(label))] = as_stated(own, level)
+                cells[rate.name, rate.column, level_as_text(label)] = as_stated(own, level)
         elif rate.formula is None:
             cells[rate.name, *_EVERYONE] = as_stated(rate.rates[0], level)
     return cells
@@ -130,7 +130,7 @@ def _fitted_cells(model: Any, level: float) -> dict[tuple[str, ...], str]:
         if len(rows) == 1:
             cells[name, *_EVERYONE] = as_fitted(*rows.iloc[0])
         for (_, column, label), row in rows.iloc[1:].iterrows():
-            cells[name, column, str(tidy_level(label))] = as_fitted(*row)
+            cells[name, column, level_as_text(label)] = as_fitted(*row)
     return cells
 
 

@@ -3,7 +3,6 @@
 from typing import Any
 
 from misclass._core.messages import joined
-from misclass._core.notices import collect_warnings
 from misclass.comparison import Comparison, _accuracy, _sentences
 from misclass.report import _words as words
 from misclass.report._html import Html, model_name, table
@@ -25,16 +24,10 @@ def _for_everyone(result: Comparison) -> list[Html]:
     for label, model in constant.items():
         if words.own_accuracy(result, label):
             rows.append([model_name(result, label, "as stated for this model"), *stated(model)])
-        with collect_warnings():  # They are among the notes already.
-            rates = model.accuracy_summary(level=result.level).loc[_RATES]
+        rates = _accuracy.summary_of(model, result.level).loc[_RATES]
         learnt = rates["lower"] < rates["upper"]
         if model.odds_ratios_describe == "true status" and learnt.any():
-            cells = [
-                words.percent(row.estimate, row.lower, row.upper)
-                if learnt[row.Index]
-                else _accuracy.fixed(row.estimate)
-                for row in rates.itertuples()
-            ]
+            cells = [_accuracy.as_fitted(r.estimate, r.lower, r.upper) for r in rates.itertuples()]
             remarks = "as estimated with these data", words.caution(result, label)
             rows.append([model_name(result, label, *remarks), *cells])
     if not rows:
