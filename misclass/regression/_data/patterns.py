@@ -36,7 +36,8 @@ def _rank(values: Floats) -> tuple[Integers, int]:
         key *= count
         key += codes
         size *= count
-        if count == len(column) and size == count:
+        # A column with no repeats settles the order. Whole numbers may leave codes unused.
+        if size == count == len(column) and np.bincount(key, minlength=count).all():
             return key, count
     key, distinct = pd.factorize(key, sort=True)
     return key, len(distinct)
