@@ -165,6 +165,8 @@ def read_results(
         )
     if len(spelling) == 1:
         is_positive = _meaning(keys[0]) if pos_label is None else label_key(pos_label) == keys[0]
+        if not is_positive and _meaning(keys[0]) and meaning(pos_label):
+            raise _absent_label(name, spelling, pos_label)  # "Reactive" is no negative result.
         if not both_results and is_positive is not None:
             return ZERO_ONE, np.full(len(codes), is_positive)
         refuse_one_class(name, is_positive, f"every result is {listing(labels, 1)}")
@@ -209,13 +211,17 @@ def _refuse_more_than_two(name: str, labels: list[Any], rows: NDArray[Any], pos_
     )
 
 
+def _absent_label(name: str, spelling: dict[str, Any], pos_label: Any) -> ValueError:
+    return ValueError(
+        f"{setting('pos_label', pos_label)} is not in {name}, which holds "
+        f"{listing(spelling.values())}."
+    )
+
+
 def _positive_key(name: str, spelling: dict[str, Any], pos_label: Any) -> str:
     if pos_label is not None:
         if label_key(pos_label) not in spelling:
-            raise ValueError(
-                f"{setting('pos_label', pos_label)} is not in {name}, which holds "
-                f"{listing(spelling.values())}."
-            )
+            raise _absent_label(name, spelling, pos_label)
         return label_key(pos_label)
     numeric = all(isinstance(label, Real) for label in spelling.values())
     first, second = sorted(spelling, key=(lambda key: float(key)) if numeric else None)

@@ -75,3 +75,14 @@ def test_the_description_is_in_natural_order_unless_another_is_declared():
     assert model.summary().index[1] == "age[15-49 vs 1-4]"
     model.fit(X.astype(pd.CategoricalDtype(bands[::-1])), y)
     assert list(model.data_.table().index[2:]) == [f"age: {band}" for band in bands[::-1]]
+
+
+def test_a_lone_positive_label_is_not_negative_for_differing_from_pos_label():
+    def read(label, pos_label):
+        return read_results("y", pd.Series([label] * 3), pos_label, both_results=False)[1]
+
+    with pytest.raises(ValueError, match="'positive' is not in y, which holds 'Reactive'"):
+        read("Reactive", "positive")
+    assert not read("Non-reactive", "positive").any()
+    assert not read(1, 2).any()
+    assert read("Reactive", "reactive").all()
