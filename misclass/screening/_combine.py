@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from math import prod
+from typing import Any
 
 from misclass._core.assay import Accuracy, Rate
 from misclass._core.checks import check_pairs
@@ -47,12 +48,20 @@ def in_parallel(*tests: tuple[Accuracy, Accuracy]) -> tuple[float | Beta, float 
 def _check(tests: Sequence[tuple[Accuracy, Accuracy]]) -> tuple[list[Rate], list[Rate]]:
     if not tests:
         raise TypeError("Give one or more tests, each as a pair (sensitivity, specificity).")
-    named = {f"test {number}": test for number, test in enumerate(tests, start=1)}
+    named = {f"test {number}": _in_order(test) for number, test in enumerate(tests, start=1)}
     pairs = dict(zip(named, check_pairs("sensitivity, specificity", **named), strict=True))
     return (
         [Rate.check(f"The sensitivity of {name}", se) for name, (se, _) in pairs.items()],
         [Rate.check(f"The specificity of {name}", sp) for name, (_, sp) in pairs.items()],
     )
+
+
+def _in_order(test: Any) -> Any:
+    """A dict or a Series that names its rates is read by those names."""
+    names = ["sensitivity", "specificity"]
+    if hasattr(test, "keys") and list(test.keys()) == names[::-1]:
+        return {name: test[name] for name in names}
+    return test
 
 
 def _combine(rates: Sequence[Rate], need_all: bool) -> float | Beta:

@@ -41,8 +41,9 @@ def crude_and_adjusted(
     refuse_several_tests(estimator, "estimator")
     if not isinstance(estimator, Estimator):
         raise TypeError(f"estimator must be a misclass estimator; got {estimator!r}.")
-    encoding, per_row = estimator._encoding(), PerRow(**fit_arguments)
+    per_row = PerRow(**fit_arguments)
     clone(estimator)._prepare(per_row)
+    encoding = estimator._encoding_with_accuracy()
     table = read_table(X, y, per_row, encoding)
     if encoding.missing == "drop":  # Once, so that every model has the same people.
         table = drop_incomplete(table, encoding)
@@ -63,10 +64,11 @@ def crude_and_adjusted(
     arguments = per_row.given | {n: s.set_axis(table.frame.index) for n, s in columns.items()}
 
     def odds_ratios(formula: str | None, covariates: Sequence[str]) -> pd.DataFrame:
-        raked = [margin.name for margin in table.margins]
-        if raked and formula is None:  # Without one, every margin's column would be a covariate.
+        others = [margin.name for margin in table.margins]
+        others += table.rate_rows.names if table.rate_rows else []
+        if others and formula is None:  # Without one, those columns would be covariates too.
             formula = " + ".join(f"`{name}`" for name in covariates)
-        rows = table.frame[list(dict.fromkeys([*covariates, *table.groups, *raked]))]
+        rows = table.frame[list(dict.fromkeys([*covariates, *table.groups, *others]))]
         model = clone(estimator).set_params(formula=formula).fit(rows, **arguments)
         return model.summary(level=level).filter(like="odds_ratio").iloc[1:]
 

@@ -12,7 +12,7 @@ from scipy import optimize, stats
 from scipy.special import expit
 from synthetic import ALL, build, observe
 
-from misclass import MisclassLogit, MisclassWarning, StandardRGLogit, Validation, screening
+from misclass import ByGroup, MisclassLogit, MisclassWarning, StandardRGLogit, Validation, screening
 
 HBA1C = {"true_positives": 75, "false_positives": 4, "false_negatives": 53, "true_negatives": 898}
 TABLE = ("exposed_cases", "exposed_non_cases", "unexposed_cases", "unexposed_non_cases")
@@ -129,6 +129,13 @@ def test_uncertain_tests_combine_to_a_beta():
     assert sp == pytest.approx(0.99)
 
 
+@pytest.mark.parametrize("kind", [dict, pd.Series])
+def test_combined_tests_read_named_rates_by_name(kind):
+    test = kind({"specificity": 0.99, "sensitivity": 0.8})
+    assert screening.in_series(test, test) == pytest.approx((0.8**2, 1 - 0.01**2))
+    assert screening.in_parallel(test, (0.5, 0.9)) == pytest.approx((0.9, 0.99 * 0.9))
+
+
 def test_two_by_two_has_the_textbook_limits():
     table = two_by_two(78, 120, 32, 167)
     risks = 78 / 198, 32 / 199
@@ -189,6 +196,18 @@ def test_crude_odds_ratios_are_those_of_separate_logits(confounded):
     )
     alone = [sm.Logit(y, sm.add_constant(X[name] * 1.0)).fit(disp=0).params[name] for name in X]
     assert_allclose(table["crude"], np.exp(alone))
+
+
+@pytest.mark.parametrize("formula", [None, "`drinks coffee` + smokes"])
+def test_crude_odds_ratios_with_accuracy_by_group(confounded, formula):
+    X, y = confounded
+    X = X.assign(kit=np.resize(["A", "B"], len(X)))
+    perfect = ByGroup("kit", {"A": 1.0, "B": 1.0})
+    model = MisclassLogit(sensitivity=perfect, specificity=1, formula=formula)
+    table = screening.crude_and_adjusted(model, X, y)
+    names = ["drinks coffee", "smokes"]
+    alone = [sm.Logit(y, sm.add_constant(X[n] * 1.0)).fit(disp=0).params[n] for n in names]
+    assert_allclose(table.loc[names, "crude"], np.exp(alone), rtol=1e-6)
 
 
 def test_incidence_has_exact_limits():
