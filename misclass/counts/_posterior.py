@@ -163,16 +163,11 @@ class Posterior:
     @classmethod
     def of(cls, results: Results, assay: Assay, prior: tuple[float, float]) -> "Posterior":
         variable, likelihood = _Variable(*prior), _marginal_likelihood(results, assay)
-        low, high, _ = _narrow(
-            lambda u: variable.log_density(u) + likelihood(variable.value(u)),
-            np.zeros(()),
-            np.ones(()),
-            20,
-        )
 
         def log_density(u: Floats) -> Floats:
             return variable.log_density(u) + likelihood(variable.value(u))
 
+        low, high, _ = _narrow(log_density, np.zeros(()), np.ones(()), 20)
         u = np.linspace(low, high, 8001)
         if assay.known:
             density = special.softmax(log_density(u))

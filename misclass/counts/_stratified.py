@@ -105,7 +105,7 @@ def poststratified_prevalence(
             x, n, lambda h: f" in stratum {listing(strata.labels[[h]])}"
         )
     estimate, error = assay.prevalence(apparent), assay.std_error(apparent, variance)
-    plain, level, z = (estimate, error), request.central_level, request.z
+    plain, level, z = estimate, request.central_level, request.z
 
     if method in ("auto", "mover"):
         method, rates = "mover", mover.rate_spans(assay, level, mover.SAFE_SHIFT)
@@ -129,7 +129,7 @@ def poststratified_prevalence(
         estimate, lower, upper = _lang.lang(shares @ adjusted, shares**2 @ variances, assay, z)
         error, limits = np.sqrt(shares**2 @ variances) / assay.youden, (lower, upper)
     if method in ("bayes", "agresti-coull", "lang") and len(n) > 1:
-        _warn_if_pseudo_counts_matter(method, len(n), estimate, error, plain[0])
+        _warn_if_pseudo_counts_matter(method, len(n), estimate, error, plain)
     return request.answer(estimate, limits, error, method, explained=conflict)
 
 

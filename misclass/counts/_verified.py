@@ -62,9 +62,9 @@ def verified_prevalence(
     assay, request = Assay.check(sensitivity, specificity), Request(level, alternative, interval)
     check_option("method", method, ("auto", "likelihood", "bayes"))
     require_known(assay, method, ("auto", "bayes"))
-    if method == "auto" and (prior is not None or request.shortest):
-        method = "bayes"
     bayesian_options = prior is not None or request.shortest
+    if method == "auto" and bayesian_options:
+        method = "bayes"
     refuse_unless(method, "a prior or a shortest interval", bayesian_options, ("bayes",))
     conflict = check_refuted(confirmed, positives, tested, assay)
 

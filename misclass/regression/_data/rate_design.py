@@ -10,7 +10,7 @@ import pandas as pd
 
 from misclass._core.arrays import Floats
 from misclass._core.messages import listing, spell, suggestion
-from misclass._core.notices import collect_warnings, warn
+from misclass._core.notices import prefixed
 from misclass._core.varying import VaryingAssay, VaryingRate
 from misclass.regression._data.columns import Column, learn_column
 from misclass.regression._data.design_matrix import Design
@@ -19,6 +19,10 @@ from misclass.regression._data.frames import require_columns
 
 # For the false positives and then the false negatives, each of shape (coefficients, rows).
 RateMatrices = tuple[Floats, Floats]
+
+
+def _in_formula_of(rate: VaryingRate) -> str:
+    return f"In {spell(rate.name)}'s {spell('DependsOn')}: "
 
 
 @dataclass(frozen=True)
@@ -44,28 +48,22 @@ class RateDesign:
         try:
             parsed, names = parse(rate.formula, available)
         except ValueError as error:
-            raise ValueError(f"In {spell(rate.name)}'s {spell('DependsOn')}: {error}") from None
+            raise ValueError(f"{_in_formula_of(rate)}{error}") from None
         return cls(rate, tuple(names), parsed)
 
     def with_columns(self, rows: pd.DataFrame, people: float) -> "RateDesign":
         if self.parsed is None:
             return self
-        with collect_warnings() as notices:
+        with prefixed(_in_formula_of(self.rate)):
             columns = tuple(learn_column(name, rows[name], people)[0] for name in self.names)
-        self._repeat(notices)
         return replace(self, columns=columns)
 
     def with_design(self, values: Floats, people: Floats) -> "RateDesign":
         if self.parsed is None:
             return self
-        with collect_warnings() as notices:
+        with prefixed(_in_formula_of(self.rate)):
             design = Design.learn(self.parsed, self.columns, values, people)[0]
-        self._repeat(notices)
         return replace(self, design=design)
-
-    def _repeat(self, notices: Sequence[tuple[type[Warning], str]]) -> None:
-        for category, message in notices:
-            warn(f"In {spell(self.rate.name)}'s {spell('DependsOn')}: {message}", category)
 
     def encode(self, rows: pd.DataFrame) -> list[Floats]:
         require_columns(rows.columns, self.names, f"the {self.rate.name} depends on")
