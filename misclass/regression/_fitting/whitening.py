@@ -63,7 +63,7 @@ def whiten(
         "whitener": whitener,
         "ridge_offset": float(offset),
         "follows_signal": follows,
-        "missed_shear": _missed_shear(likelihood, mode),
+        "missed_shear": _missed_shear(likelihood, mode, prior),
     }
 
 
@@ -77,12 +77,17 @@ def whiten_given_prevalence(
     return {"mode": centre, "whitener": whitener, **no_ridge}
 
 
-def _missed_shear(likelihood: Likelihood | VaryingLikelihood, mode: Optimum) -> Floats:
+def _missed_shear(
+    likelihood: Likelihood | VaryingLikelihood, mode: Optimum, prior: ScaledPrior
+) -> Floats:
     """How the coefficients' mode moves with the logit of a free false-negative rate."""
     if not (isinstance(likelihood, Likelihood) and likelihood.errors.free_false_negative):
         return np.zeros(0)
     k, curvature, (r0, r1) = likelihood.n_terms, mode.at.expected, likelihood.rates(mode.theta)
-    return -invert(curvature[:k, :k]) @ curvature[:k, -1] * r1 * (1 - r1 / (1 - r0))
+    shear = -invert(curvature[:k, :k]) @ curvature[:k, -1] * r1 * (1 - r1 / (1 - r0))
+    # Those whose scale is learnt stay put: near a scale of 0, any move would leave their prior.
+    shear[1 if prior.learn_scale else prior.n_fixed :] = 0
+    return shear
 
 
 def _slopes_last(whitener: Floats, prior: ScaledPrior) -> tuple[Floats, Floats]:

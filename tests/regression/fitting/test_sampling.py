@@ -165,3 +165,24 @@ def test_small_groups_beside_a_saturated_formula_leave_nothing_to_test():
     model = BayesMisclassLogit(**KNOWN, formula="I(age > 0)", random_effects=["home"])
     model.set_params(chains=1, draws=150, random_state=0).fit(*households(0))
     assert model.check_fit().loc["overall", "df"] == 0
+
+
+@warnings_aside
+@pytest.mark.parametrize(
+    ("slope", "options"),
+    [
+        pytest.param(0.03, {"smooth": ["age"], "prior": NewmanPrior(cut=False)}, id="smooth"),
+        pytest.param(
+            0, {"formula": "C(age)", "prior": NewmanPrior(learn_scale=True, cut=False)}, id="slopes"
+        ),
+    ],
+)
+def test_an_uncertain_sensitivity_makes_no_funnel_where_a_learnt_scale_is_near_zero(slope, options):
+    cells, rng = pd.DataFrame({"age": np.arange(20, 80, 5)}), np.random.default_rng(0)
+    model = BayesMisclassLogit(sensitivity=Validation(36, 40), specificity=0.97, **options)
+    model.set_params(chains=2, target_accept=0.95, random_state=rng)
+    chance, diverged = 0.03 + 0.87 * expit(-1.8 + slope * (cells["age"] - 45)), 0
+    for positives in rng.binomial(400, chance, (12, len(cells))):
+        model.fit(cells, positives, trials=np.full(len(cells), 400))
+        diverged += model.diagnostics_.divergences > 0
+    assert diverged <= 2
