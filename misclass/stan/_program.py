@@ -7,6 +7,7 @@ entries, and neither reports a variable of length zero. Only the declarations ca
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
@@ -46,7 +47,8 @@ def read_program(program: Path) -> str:
     return _INCLUDE.sub(lambda found: read_program(program.parent / found[1]), text)
 
 
-def declarations(source: str) -> dict[str, Declaration]:
+@lru_cache(maxsize=4)
+def declarations(source: str) -> Mapping[str, Declaration]:
     """The top-level variables of each block. Exotic types are left out, and so go unchecked."""
     text, replaced = _COMMENT_OR_STRING.sub(" ", source), 1
     while replaced:  # the commas and comparisons of a call would confuse the pattern

@@ -89,6 +89,17 @@ class Sample:
         return self.columns[len(self.design.terms.columns) :]
 
     @property
+    def group_codes(self) -> Integers:
+        """Each pattern's level in each set of random intercepts, of shape (sets, patterns)."""
+        return self.split(self.values)[1].astype(np.intp)
+
+    @property
+    def level_positions(self) -> Integers:
+        """As ``group_codes``, with the levels of all the sets laid end to end."""
+        sizes = [len(column.levels) for column in self.group_columns]
+        return self.group_codes + np.cumsum([0, *sizes])[:-1, None]
+
+    @property
     def without_wiggles(self) -> "Sample":
         """With each smooth reduced to its straight line."""
         if not self.design.smooths:

@@ -24,7 +24,7 @@ from misclass.regression._fitting.multi_stan_data import SEVERAL_TESTS, multi_st
 from misclass.regression._fitting.multi_starts import find_multi_modes
 from misclass.regression._fitting.multi_whitening import WithPriors
 from misclass.regression._fitting.priors import NewmanPrior, NormalPrior
-from misclass.regression._fitting.stan_runs import Shape, sample_until_healthy
+from misclass.regression._fitting.stan_runs import sample_until_healthy
 from misclass.regression._inference.draws import NamedDraws
 from misclass.regression._inference.multi_check import MultiCheck
 from misclass.regression._inference.multi_conflicts import warn_if_stated_rates_conflict
@@ -153,8 +153,8 @@ class BayesMultiTestLogit(StanFitted, MultiTestModel):
             )
         else:
             likelihood = WithPriors.under(sample, panel, scaled)
-            data = multi_stan_data(sample, likelihood, spread_scale)
-            run = sample_until_healthy(SEVERAL_TESTS, data, options, Shape.CURVED, seed, monitored)
+            data, _, shape = multi_stan_data(sample, likelihood, spread_scale)
+            run = sample_until_healthy(SEVERAL_TESTS, data, options, shape, seed, monitored)
         posterior = MultiPosterior.of(sample, panel, run.samples, seed)
         self._judge(sample, posterior, drag)
         self._keep_run(run, prior)

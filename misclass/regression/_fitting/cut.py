@@ -143,8 +143,7 @@ def mean_risks(sample: Sample, beta: Floats, effects: Floats) -> Floats:
 
 def _log_odds(sample: Sample, beta: Floats, effects: Floats) -> Iterator[tuple[slice, Floats]]:
     """Some draws at a time, of shape (draws, patterns)."""
-    sizes = [len(column.levels) for column in sample.group_columns]
-    levels = sample.split(sample.values)[1].astype(np.intp) + np.cumsum([0, *sizes])[:-1, None]
+    levels = sample.level_positions
     for block in blocks(len(beta), len(sample.people)):
         eta = beta[block] @ sample.matrix
         for level in levels:

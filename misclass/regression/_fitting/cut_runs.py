@@ -8,7 +8,7 @@ intercept that yields its own prevalence.
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 from itertools import pairwise
-from typing import Any, NamedTuple, TypeVar
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
@@ -20,8 +20,7 @@ from misclass.regression._fitting.cut import Overall, pin_intercepts
 from misclass.regression._fitting.cut_by_group import OverallByGroup
 from misclass.regression._fitting.cut_prevalence import OverallPrevalence
 from misclass.regression._fitting.priors import ScaledPrior
-from misclass.regression._fitting.shape import pinned_shape
-from misclass.regression._fitting.stan_data import REGRESSION, stan_data
+from misclass.regression._fitting.stan_data import REGRESSION, Setup, stan_data
 from misclass.regression._fitting.stan_runs import (
     Program,
     Run,
@@ -49,9 +48,9 @@ class _Guide(NamedTuple):
     sd: Floats
 
     @classmethod
-    def of(cls, point: Overall | OverallPrevalence, data: Mapping[str, Any]) -> "_Guide":
-        sd = np.linalg.norm(data["whitener"], axis=1) + 1e-12
-        return cls(float(np.log(point.kappa)), data["mode"], sd)
+    def of(cls, point: Overall | OverallPrevalence, setup: Setup) -> "_Guide":
+        sd = np.linalg.norm(setup.data["whitener"], axis=1) + 1e-12
+        return cls(float(np.log(point.kappa)), setup.data["mode"], sd)
 
 
 def sample_cut(
@@ -66,72 +65,70 @@ def sample_cut(
 ) -> Run:
     """Of one test."""
     prior = prior.of_slopes()
-    shape = pinned_shape(prior)
 
-    def data_at(point: FirstStage) -> dict[str, Any]:
+    def setup_at(point: FirstStage) -> Setup:
         likelihood, prevalence = point.likelihood(sample), float(point.prevalence)
-        return stan_data(sample, likelihood, assay, prior, spread_scale, prevalence).data
+        return stan_data(sample, likelihood, assay, prior, spread_scale, prevalence)
 
-    return sample_pinned(REGRESSION, data_at, sample, overall, shape, options, seed, monitored)
+    return sample_pinned(REGRESSION, setup_at, sample, overall, options, seed, monitored)
 
 
 def sample_pinned(
     program: Program,
-    data_at: Callable[[_Stage], Mapping[str, Any]],
+    setup_at: Callable[[_Stage], Setup],
     sample: Sample,
     overall: _Stage,
-    shape: Shape,
     options: SamplerOptions,
     seed: int,
     monitored: Callable[[Samples], Mapping[str, Floats]],
 ) -> Run:
     """As ``sample_until_healthy``. The settings are those of the most careful run.
 
-    ``data_at`` gives the program's data with the first stage pinned at one point.
+    ``setup_at`` gives the program's data with the first stage pinned at one point.
     """
-    run = _sample_strata(program, data_at, sample, overall, shape, options, seed, monitored)
-    if shape == Shape.CURVED or run.diagnostics.mixed or not options.allow_a_longer_run:
-        return run
-    return _sample_strata(program, data_at, sample, overall, Shape.CURVED, options, seed, monitored)
+    edges = np.unique(np.round(np.multiply(_STRATA, options.draws))).astype(int)
+    rng, chains, size = np.random.default_rng([seed, 3]), options.chains, len(overall.prevalence)
+    members = [
+        rng.permutation(np.arange(chains * start, chains * stop)).reshape(chains, -1)
+        for start, stop in pairwise(edges)
+    ]
+    points = [overall[own].mean() for own in members]
+    strata = [setup_at(point) for point in points]
+    run = _sample_strata(program, strata, edges, options, seed, monitored)
+    if strata[0].shape != Shape.CURVED and options.allow_a_longer_run and not run.diagnostics.mixed:
+        curved = [setup._replace(shape=Shape.CURVED) for setup in strata]
+        run = _sample_strata(program, curved, edges, options, seed, monitored)
+
+    guides = list(map(_Guide.of, points, strata))
+    for low, high in _TAILS:
+        point = overall[int(low * size) : int(np.ceil(high * size))].mean()
+        guides.append(_Guide.of(point, setup_at(point)))
+    lengths = np.diff(edges)
+    stratum = np.repeat(np.arange(len(lengths)), lengths)
+    samples = _given_own_draws(sample, run.samples, overall[np.hstack(members)], stratum, guides)
+    # Spread each run evenly along the chain, so that any stretch of it stands for the whole.
+    places = np.concatenate([(np.arange(length) + 0.5) / length for length in lengths])
+    return replace(run, samples=samples.at(np.argsort(places)))
 
 
 def _sample_strata(
     program: Program,
-    data_at: Callable[[_Stage], Mapping[str, Any]],
-    sample: Sample,
-    overall: _Stage,
-    shape: Shape,
+    strata: list[Setup],
+    edges: Integers,
     options: SamplerOptions,
     seed: int,
     monitored: Callable[[Samples], Mapping[str, Floats]],
 ) -> Run:
-    chains, edges = options.chains, np.unique(np.round(np.multiply(_STRATA, options.draws)))
-    rng, guides, runs, parts, members = np.random.default_rng([seed, 3]), [], [], [], []
-    for start, stop in pairwise(edges.astype(int).tolist()):
-        members.append(
-            rng.permutation(np.arange(chains * start, chains * stop)).reshape(chains, -1)
-        )
-        point = overall[members[-1]].mean()
-        data = data_at(point)
-        guides.append(_Guide.of(point, data))
+    """A short run for each, laid end to end between these edges of every chain."""
+    runs, parts = [], []
+    for (data, _, shape), (start, stop) in zip(strata, pairwise(edges.tolist()), strict=True):
         short, own_seed = replace(options, draws=max(stop - start, 4)), (seed + start) % 2**31
         runs.append(sample_until_healthy(program, data, short, shape, own_seed, _log_density))
         parts.append(runs[-1].samples.at(np.arange(stop - start)))
-    size = len(overall.prevalence)
-    for low, high in _TAILS:
-        point = overall[int(low * size) : int(np.ceil(high * size))].mean()
-        guides.append(_Guide.of(point, data_at(point)))
-
     careful = max((run.settings for run in runs), key=lambda settings: settings.target_accept)
-    settings = replace(careful, draws=options.draws, seed=seed)
-    samples = Samples.end_to_end(parts)
+    settings, samples = replace(careful, draws=options.draws, seed=seed), Samples.end_to_end(parts)
     diagnostics = diagnose(_standardised(parts, monitored), samples, settings)
-    lengths = np.diff(edges).astype(int)
-    stratum = np.repeat(np.arange(len(lengths)), lengths)
-    samples = _given_own_draws(sample, samples, overall[np.hstack(members)], stratum, guides)
-    # Spread each run evenly along the chain, so that any stretch of it stands for the whole.
-    places = np.concatenate([(np.arange(length) + 0.5) / length for length in lengths])
-    return Run(samples.at(np.argsort(places)), diagnostics, settings, thin=1)
+    return Run(samples, diagnostics, settings, thin=1)
 
 
 def _log_density(samples: Samples) -> dict[str, Floats]:

@@ -7,9 +7,9 @@ Any coordinates give the same posterior, so nothing here need be exact.
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 from scipy import linalg, special
@@ -17,10 +17,10 @@ from scipy import linalg, special
 from misclass._core.arrays import Floats
 from misclass.regression._data.sample import Sample
 from misclass.regression._data.smooths import WIGGLES
+from misclass.regression._fitting.base_likelihood import BaseLikelihood
 from misclass.regression._fitting.fisher_scoring import Optimum, invert
 
-# From each pattern's log odds to its information and its score in them.
-Local = Callable[[Floats], tuple[Floats, Floats]]
+_Likelihood = TypeVar("_Likelihood", bound=BaseLikelihood)
 
 _SWEEPS = 5
 # A direction is loose if the coefficients absorb this share of what is known along it.
@@ -84,11 +84,23 @@ class _NormalSet:
         return axes, before, np.maximum(before - share / variance, 0)
 
 
-def levels_data(sample: Sample, local: Local, mode: Optimum, spread_scale: float) -> dict[str, Any]:
-    """The data of ``levels_data.stan``. ``mode`` is that of the model without random intercepts."""
+def levels_data(
+    sample: Sample,
+    likelihood: _Likelihood,
+    in_log_odds: Callable[[_Likelihood, Floats], tuple[Floats, Floats]],
+    mode: Optimum,
+    spread_scale: float,
+) -> dict[str, Any]:
+    """The data of ``levels_data.stan``. ``mode`` is that of the model without random intercepts.
+
+    ``in_log_odds`` gives each pattern's information and score in its log odds, at some θ.
+    """
     k, sizes = len(sample.matrix), [len(column.levels) for column in sample.group_columns]
-    codes = sample.split(sample.values)[1].astype(np.intp)
     set_of = np.repeat(np.arange(len(sizes)), sizes)
+
+    def local(eta: Floats) -> tuple[Floats, Floats]:
+        return in_log_odds(replace(likelihood, matrix=eta[None]), np.r_[1, mode.theta[k:]])
+
     sets, effects, shift, bend = _fit_levels(sample, local, mode, spread_scale)
     unit, centre, width = np.reshape([each.spread_coordinates() for each in sets], (-1, 3)).T
     loose = [each.loose_axes() for each in sets]
@@ -98,7 +110,7 @@ def levels_data(sample: Sample, local: Local, mode: Optimum, spread_scale: float
     return {
         "G": len(sizes),
         "J": sum(sizes),
-        "level": codes + np.cumsum([1, *sizes])[:-1, None],
+        "level": sample.level_positions + 1,
         "set_of": set_of + 1,
         "spread_scale": spread_scale,
         "spread_unit": unit,
@@ -124,7 +136,10 @@ def _joined(parts: list[Floats]) -> Floats:
 
 
 def _fit_levels(
-    sample: Sample, local: Local, mode: Optimum, spread_scale: float
+    sample: Sample,
+    local: Callable[[Floats], tuple[Floats, Floats]],
+    mode: Optimum,
+    spread_scale: float,
 ) -> tuple[list[_NormalSet], Floats, Floats, float]:
     """Each set at the levels' mode; that mode; the coefficients' shift; and 1 − 2·risk there.
 
@@ -142,7 +157,7 @@ def _fit_levels(
     shift, sets = np.zeros(k), {}
     effects = [np.zeros(len(column.levels)) for column in sample.group_columns]
     for _ in range(_SWEEPS):
-        for which, code in enumerate(sample.split(sample.values)[1].astype(np.intp)):
+        for which, code in enumerate(sample.group_codes):
             covariance = invert((matrix * weight) @ matrix.T + prior_curvature)
             step = covariance @ (matrix @ score + prior_score - prior_curvature @ shift)
             coupling = np.array([np.bincount(code, weight * term) for term in matrix])

@@ -7,7 +7,6 @@ keep their fixed prior, which spares a lone large one.
 
 from collections.abc import Callable, Mapping
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
@@ -20,7 +19,8 @@ from misclass.regression._fitting.multi_panel import CASES, NON_CASES, Panel
 from misclass.regression._fitting.multi_stan_data import SEVERAL_TESTS, multi_stan_data
 from misclass.regression._fitting.multi_whitening import WithPriors, from_logits
 from misclass.regression._fitting.priors import UNIFORM_PREVALENCE, ScaledPrior
-from misclass.regression._fitting.stan_runs import Run, SamplerOptions, Shape, sample_until_healthy
+from misclass.regression._fitting.stan_data import Setup
+from misclass.regression._fitting.stan_runs import Run, SamplerOptions, sample_until_healthy
 from misclass.stan._sampling import Samples
 
 
@@ -57,17 +57,16 @@ def sample_multi_cut(
         chains = zip(samples.variables["beta"], samples.variables["effect"], strict=True)
         return {"prevalence": np.array([mean_risks(seen, *draws) for draws in chains])}
 
-    data = multi_stan_data(seen, model, spread_scale)
-    first = sample_until_healthy(SEVERAL_TESTS, data, options, Shape.CURVED, seed, prevalence)
+    data, _, shape = multi_stan_data(seen, model, spread_scale)
+    first = sample_until_healthy(SEVERAL_TESTS, data, options, shape, seed, prevalence)
     (drawn,) = prevalence(first.samples).values()
     overall = OverallPrevalence.of(drawn, drawn.size)
     likelihood = WithPriors.under(sample, panel, prior.of_slopes())
 
-    def data_at(point: OverallPrevalence) -> dict[str, Any]:
+    def setup_at(point: OverallPrevalence) -> Setup:
         return multi_stan_data(sample, likelihood, spread_scale, float(point.prevalence))
 
-    shape = Shape.CURVED if sample.group_columns or prior.learn_scale else Shape.SKEWED
-    run = sample_pinned(SEVERAL_TESTS, data_at, sample, overall, shape, options, seed, monitored)
+    run = sample_pinned(SEVERAL_TESTS, setup_at, sample, overall, options, seed, monitored)
     # Each draw was moved to its own prevalence, and its rates must follow.
     moved = from_logits(panel, run.samples.variables["rate_logit"])
     rates = {"fp": moved[..., NON_CASES, :-1], "fn": moved[..., CASES, :-1]}

@@ -1,6 +1,5 @@
 """The data block of ``several_tests.stan``, with coordinates whitened at the posterior mode."""
 
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -14,8 +13,9 @@ from misclass.regression._fitting.multi_panel import CASES, NON_CASES, Panel
 from misclass.regression._fitting.multi_priors import MAX_LOADING, rate_shapes
 from misclass.regression._fitting.multi_steps import FittedSteps
 from misclass.regression._fitting.multi_whitening import WithPriors, whiten, whiten_pinned
-from misclass.regression._fitting.stan_data import initial_values, regression_data
-from misclass.regression._fitting.stan_runs import Program
+from misclass.regression._fitting.shape import pinned_shape
+from misclass.regression._fitting.stan_data import Setup, initial_values, regression_data
+from misclass.regression._fitting.stan_runs import Program, Shape
 from misclass.regression._fitting.whitening import find_mode, find_pinned_mode
 
 SEVERAL_TESTS = Program("several_tests.stan", initial_values)
@@ -29,31 +29,32 @@ def multi_stan_data(
     likelihood: WithPriors,
     spread_scale: float,
     prevalence: float | None = None,
-) -> dict[str, Any]:
+) -> Setup:
     """A ``prevalence`` pins the mean risk, for a run of the cut posterior."""
     panel, prior = likelihood.panel, likelihood.prior
     if prevalence is None:
         mode, scale, follows_scale = find_mode(likelihood, prior)
-        coordinates = whiten(likelihood, mode)
+        coordinates, shape = whiten(likelihood, mode), Shape.CURVED
     else:
         mode, root = find_pinned_mode(likelihood, prior, sample.people, prevalence)
         scale, follows_scale = 1.0, np.zeros(likelihood.n_terms)
         coordinates = whiten_pinned(likelihood, mode, root)
-
-    def local(eta: Floats) -> tuple[Floats, Floats]:
-        theta = np.r_[1, mode.theta[likelihood.n_terms :]]
-        fitted = FittedSteps.of(replace(likelihood, matrix=eta[None]), theta)
-        by_step = fitted.variance * fitted.by_eta**2, fitted.excess * fitted.by_eta
-        weight, score = (np.bincount(fitted.steps.pattern, each, len(eta)) for each in by_step)
-        return weight, score
-
-    return {
+        shape = Shape.CURVED if sample.group_columns else pinned_shape(prior)
+    data = {
         **regression_data(Patterns.of(sample), prior, prevalence, scale, follows_scale),
         **_results(sample, panel),
         **_rates(panel),
         **coordinates,
-        **levels_data(sample, local, mode, spread_scale),
+        **levels_data(sample, likelihood, _in_log_odds, mode, spread_scale),
     }
+    return Setup(data, mode, shape)
+
+
+def _in_log_odds(likelihood: WithPriors, theta: Floats) -> tuple[Floats, Floats]:
+    fitted, patterns = FittedSteps.of(likelihood, theta), likelihood.matrix.shape[1]
+    by_step = fitted.variance * fitted.by_eta**2, fitted.excess * fitted.by_eta
+    weight, score = (np.bincount(fitted.steps.pattern, each, patterns) for each in by_step)
+    return weight, score
 
 
 def _results(sample: MultiSample, panel: Panel) -> dict[str, Any]:

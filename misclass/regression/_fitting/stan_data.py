@@ -1,7 +1,6 @@
 """The data block of ``regression.stan``, with coordinates whitened at the posterior mode."""
 
 from collections.abc import Mapping
-from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -21,7 +20,7 @@ from misclass.regression._data.sample import (
 from misclass.regression._fitting.condensing import Patterns, condensed
 from misclass.regression._fitting.fisher_scoring import Optimum, invert
 from misclass.regression._fitting.levels import levels_data
-from misclass.regression._fitting.likelihood import Likelihood
+from misclass.regression._fitting.likelihood import Likelihood, OneTestLikelihood
 from misclass.regression._fitting.priors import ScaledPrior
 from misclass.regression._fitting.shape import pinned_shape, shape_of
 from misclass.regression._fitting.stan_rates import rates_data
@@ -72,14 +71,7 @@ def stan_data(
     # Most patterns have only one kind of result, and need one logarithm rather than two.
     seen = patterns.counts > 0
     patterns = patterns.take(np.argsort(1 * seen[NEGATIVE] - seen[POSITIVE], kind="stable"))
-
-    def local(eta: Floats) -> tuple[Floats, Floats]:
-        theta = np.r_[1, mode.theta[k:]]
-        p, weight = replace(likelihood, matrix=eta[None]).person_weights(theta)
-        excess = sample.positives - sample.people * p
-        return sample.people * weight, excess * np.sqrt(weight / (p * (1 - p) + 1e-300))
-
-    levels = levels_data(sample, local, mode, spread_scale)
+    levels = levels_data(sample, likelihood, _in_log_odds, mode, spread_scale)
     data = {
         **regression_data(patterns, prior, prevalence, scale, follows_scale),
         **_results(patterns.counts),
@@ -90,6 +82,12 @@ def stan_data(
         "level": levels["level"][:, patterns.source],
     }
     return Setup(data, mode, shape)
+
+
+def _in_log_odds(likelihood: OneTestLikelihood, theta: Floats) -> tuple[Floats, Floats]:
+    people, positives = likelihood.counts.sum(axis=0), likelihood.counts[1::2].sum(axis=0)
+    p, weight = likelihood.person_weights(theta)
+    return people * weight, (positives - people * p) * np.sqrt(weight / (p * (1 - p) + 1e-300))
 
 
 def _results(counts: Floats) -> dict[str, Any]:

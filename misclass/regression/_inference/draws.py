@@ -81,6 +81,8 @@ class NamedDraws:
 
     variables: dict[str, Floats]
     axes: dict[str, tuple[str, list[Any]]]
+    # The variables that hold random intercepts.
+    intercepts: tuple[str, ...]
 
     @classmethod
     def of(cls, sample: Sample, posterior: RiskPosterior, chains: int) -> "NamedDraws":
@@ -91,11 +93,12 @@ class NamedDraws:
                 variables[name] = draws
         for name, (labels, draws) in posterior.rate_vectors().items():
             variables[name], axes[name] = draws, (f"{name}_label", labels)
-        for column, effects, spread in zip(
-            sample.group_columns, posterior.effects, posterior.spreads, strict=True
+        intercepts = tuple(f"{column.name}_intercept" for column in sample.group_columns)
+        for column, name, effects, spread in zip(
+            sample.group_columns, intercepts, posterior.effects, posterior.spreads, strict=True
         ):
-            variables |= {f"{column.name}_sd": spread, f"{column.name}_intercept": effects}
-            axes[f"{column.name}_intercept"] = (f"{column.name}_level", list(column.levels))
+            variables |= {f"{column.name}_sd": spread, name: effects}
+            axes[name] = (f"{column.name}_level", list(column.levels))
         wiggles = posterior.beta[len(sample.design.kept) :].reshape(-1, WIGGLES, posterior.size)
         for smooth, own, sd in zip(
             sample.design.smooths, wiggles, posterior.wiggliness, strict=True
@@ -104,7 +107,7 @@ class NamedDraws:
             variables |= {f"{name}_sd": sd, name: smooth.rows(smooth.knots).T @ own}
             axes[name] = (f"{smooth.name}_value", smooth.knots.tolist())
         shaped = {name: v.T.reshape(chains, -1, *v.shape[:-1]) for name, v in variables.items()}
-        return cls(shaped, axes)
+        return cls(shaped, axes, intercepts)
 
     def scalars(self) -> dict[str, Floats]:
         """Each quantity to judge the chains by, with shape (chain, draw).
@@ -114,7 +117,7 @@ class NamedDraws:
         flat = {name: draws for name, draws in self.variables.items() if name not in self.axes}
         for name, (_, labels) in self.axes.items():
             draws, positions = self.variables[name], np.arange(len(labels))
-            if name.endswith("_intercept"):
+            if name in self.intercepts:
                 positions = np.argsort(-np.abs(draws.mean(axis=(0, 1))))[:_MOST_LEVELS]
             for position in sorted(positions):
                 key = labels[position] if name == "coefficients" else f"{name}[{labels[position]}]"

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from scipy import linalg
 
 from misclass._core.arrays import Floats, Integers
-from misclass._core.messages import listing
+from misclass._core.messages import joined, listing
 from misclass.regression._data.multi_sample import NOT_RUN, pack
 from misclass.regression._fitting.multi_classes import IMPOSSIBLE, Classes
 from misclass.regression._fitting.multi_likelihood import MultiLikelihood
@@ -99,9 +99,7 @@ def remedies(likelihood: MultiLikelihood, found: Identification) -> str:
     """A sentence on what would identify the model, with no help from the formula's shape."""
     panel, cells, ways = likelihood.panel, likelihood.records.cells, []
     if found.to_state:
-        *others, last = found.to_state
-        rates = f"{', '.join(others)} and {last}" if others else last
-        ways.append(f"state {rates}, as a number or a Validation")
+        ways.append(f"state {joined(found.to_state)}, as a number or a Validation")
 
     def suffices(changed: MultiLikelihood) -> bool:
         return (other := identify(changed)).identified and not other.by_shape
