@@ -1,12 +1,14 @@
-"""A profile limit by a barrier method: slow, but sure where Newton's method does not settle."""
+"""A profile limit by a barrier method: slow, but surer where Newton's method does not settle."""
 
 from collections.abc import Callable, Sequence
 
 import numpy as np
 
 from misclass._core.arrays import Floats
+from misclass._core.notices import warn
+from misclass.exceptions import ConvergenceWarning
 from misclass.regression._fitting.base_likelihood import BaseLikelihood
-from misclass.regression._fitting.fisher_scoring import Evaluation, maximise
+from misclass.regression._fitting.fisher_scoring import Evaluation, Optimum, maximise
 
 # A value, with its gradient and Hessian in the parameters.
 Quantity = Callable[[Floats], tuple[float, Floats, Floats]]
@@ -14,6 +16,7 @@ Quantity = Callable[[Floats], tuple[float, Floats, Floats]]
 # The barrier is tightened until it holds the limit back by under 1/20 of its distance from the
 # estimate. Adding that gap leaves an error of the order of its square.
 _TIGHTNESS = 20
+_MOST_STEPS = 200
 # A limit this near the edge of its range is that edge.
 AT_THE_END = 1e-9
 
@@ -34,13 +37,14 @@ def extreme(
     Each start must lie above the floor. ``scale`` is a guess at the distance from ``estimate``,
     and ``end`` is the edge of the quantity's range.
     """
-    furthest = side * estimate
+    furthest, settled = side * estimate, True
     for theta in starts:
         weight = 2 / scale
         for _ in range(12):
             if side * end - furthest < AT_THE_END:
                 return end
-            theta = _climb(quantity, side * weight, likelihood, floor, theta)
+            top = _climb(quantity, side * weight, likelihood, floor, theta)
+            theta = top.theta
             reached = side * quantity(theta)[0]
             furthest = max(furthest, reached)
             distance = reached - side * estimate
@@ -48,12 +52,19 @@ def extreme(
                 furthest = max(furthest, reached + 1 / weight)
                 break
             weight = min(1.5 * _TIGHTNESS / max(abs(distance), 1e-300), 30 * weight)
+        settled &= top.converged
+    if not settled and side * end - furthest >= AT_THE_END:
+        warn(
+            "The search for a limit stopped early on a nearly flat likelihood, so an interval may "
+            "be too narrow. Use fewer terms, or a Bayesian model.",
+            ConvergenceWarning,
+        )
     return side * min(furthest, side * end)
 
 
 def _climb(
     quantity: Quantity, weight: float, likelihood: BaseLikelihood, floor: float, start: Floats
-) -> Floats:
+) -> Optimum:
     """Maximise weight·quantity + log(log-likelihood − floor): an interior-point step."""
     origin = quantity(start)[0]
 
@@ -71,4 +82,4 @@ def _climb(
             at.observed / slack + wall - weight * hessian,
         )
 
-    return maximise(barrier, start, likelihood.region, max_iter=200, tol=1e-3).theta
+    return maximise(barrier, start, likelihood.region, max_iter=_MOST_STEPS, tol=1e-3)

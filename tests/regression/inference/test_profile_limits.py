@@ -1,6 +1,7 @@
 """Profile limits against a likelihood written out again, and what they cost in evaluations."""
 
 import pickle
+import warnings
 
 import numpy as np
 import pandas as pd
@@ -10,10 +11,17 @@ from scipy import optimize, stats
 from scipy.special import xlogy
 from synthetic import survey
 
-from misclass import ByGroup, DependsOn, MisclassLogit, Validation, WeakIdentificationWarning
+from misclass import (
+    ByGroup,
+    ConvergenceWarning,
+    DependsOn,
+    MisclassLogit,
+    Validation,
+    WeakIdentificationWarning,
+)
 from misclass.regression._fitting.likelihood import Likelihood
 from misclass.regression._fitting.varying_likelihood import VaryingLikelihood
-from misclass.regression._inference import lagrange
+from misclass.regression._inference import interior_point, lagrange
 
 pytestmark = pytest.mark.filterwarnings("ignore::misclass.MisclassWarning")
 
@@ -91,6 +99,17 @@ def test_the_barrier_method_answers_where_newtons_does_not_settle(monkeypatch):
     monkeypatch.setattr(lagrange, "_MOST_STEPS", 1)
     gaps = (model.prevalence_by("group") - by_newton).abs().max(axis=1)
     assert 0 < (gaps / (by_newton["upper"] - by_newton["lower"])).max() < 0.005
+
+
+def test_a_limit_that_neither_method_reaches_is_warned_of(monkeypatch):
+    model = fit_groups([200, 90, 60, 300], 12)
+    monkeypatch.setattr(lagrange, "_MOST_STEPS", 1)
+    with warnings.catch_warnings(action="error", category=ConvergenceWarning):
+        settled = model.marginal_prevalence()
+    monkeypatch.setattr(interior_point, "_MOST_STEPS", 1)
+    with pytest.warns(ConvergenceWarning, match="may be too narrow"):
+        short = model.marginal_prevalence()
+    assert short.upper - short.lower < settled.upper - settled.lower
 
 
 def count_evaluations(monkeypatch, cls):
