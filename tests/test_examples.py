@@ -36,7 +36,9 @@ def test_the_full_demo(capsys, monkeypatch):
     printed = capsys.readouterr().out
     assert printed.count("Precision of the coefficients") == 4
     assert "failed" not in printed
-    assert "did not converge" not in printed
+    assert "its results are unreliable" not in printed
+    # The published Liu has unbounded rates, along which its upper limit for HIV runs on.
+    assert printed.count("The search for a limit stopped early") == 1
 
 
 def test_underreporting():

@@ -64,9 +64,13 @@ class BaseLikelihood(ABC):
         matrix, counts = (np.array(a[:, patterns]) for a in (self.matrix, self.counts))
         return replace(self, matrix=matrix, counts=counts)
 
-    def _penalty_on_free(self, theta: Floats) -> tuple[float, Floats, Floats]:
-        """What ``penalised`` adds for the free parameters: a value, its score and its curvature."""
+    def wall(self, theta: Floats) -> tuple[float, Floats, Floats]:
+        """A barrier at any edge of the domain that is no bound: a value, score and curvature."""
         return 0.0, np.zeros(len(theta)), np.zeros((len(theta), len(theta)))
+
+    def _penalty_on_free(self, theta: Floats) -> tuple[float, Floats, Floats]:
+        """What ``penalised`` adds for the free parameters, in the same form."""
+        return self.wall(theta)
 
     def penalised(self, mean: Floats, precision: Floats) -> Objective:
         """This likelihood times a normal prior on β."""
@@ -77,8 +81,8 @@ class BaseLikelihood(ABC):
                 return None
             offset = np.r_[theta[:k] - mean, np.zeros(self.n_free)]
             pull = curvature @ offset
-            value, push, wall = self._penalty_on_free(theta)
-            extra = curvature + wall
+            value, push, bend = self._penalty_on_free(theta)
+            extra = curvature + bend
             return Evaluation(
                 at.value - offset @ pull / 2 + value,
                 at.score - pull + push,

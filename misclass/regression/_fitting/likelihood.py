@@ -212,7 +212,7 @@ class Likelihood(OneTestLikelihood):
         rates, total = self._off_zero(self.pattern_rates(theta)), self.errors.validation.sum(axis=1)
         return np.divide(total, rates * (1 - rates), out=np.zeros(2), where=total > 0)
 
-    def _penalty_on_free(self, theta: Floats) -> tuple[float, Floats, Floats]:
+    def wall(self, theta: Floats) -> tuple[float, Floats, Floats]:
         """A factor that repels Se + Sp = 1."""
         youden = 1 - self.rates(theta).total
         push = -np.r_[np.zeros(self.n_terms), self.errors.loading.sum(axis=0)] / youden

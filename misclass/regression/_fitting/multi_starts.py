@@ -8,6 +8,7 @@ from scipy import special
 from misclass._core.arrays import Floats
 from misclass.regression._fitting.fisher_scoring import Optimum, maximise
 from misclass.regression._fitting.multi_likelihood import MultiLikelihood
+from misclass.regression._fitting.starts import distinct_modes
 
 _EM_STEPS = 40
 # On a long table the modes are first sought on about this many of its patterns.
@@ -25,11 +26,7 @@ def find_multi_modes(likelihood: MultiLikelihood, *, max_iter: int, tol: float) 
         starts = _apart([pilot.off_zero(theta) for theta in found], k, 0.01)
     region = likelihood.region
     modes = [maximise(likelihood, s, region, max_iter=max_iter, tol=tol) for s in starts]
-    top = max(mode.at.value for mode in modes)
-    # Between equally good fits, prefer one that converged, then the earlier start.
-    modes.sort(key=lambda mode: (round(top - mode.at.value, 6), not mode.converged))
-    distinct = _apart([mode.theta for mode in modes], k, 1e-3)
-    return [mode for mode in modes if any(mode.theta is theta for theta in distinct)]
+    return distinct_modes(modes, k)
 
 
 def without_covariates(likelihood: MultiLikelihood) -> MultiLikelihood:

@@ -22,7 +22,9 @@ def fit_from_null(likelihood: BaseLikelihood, *, max_iter: int, tol: float) -> O
         pilot, k = likelihood.at_patterns(slice(None, None, stride)), likelihood.n_terms
         # A mild prior keeps the pilot finite when it misses a rare level.
         objective = pilot.penalised(start[:k], np.eye(k))
-        start = maximise(objective, start, pilot.region, max_iter=20, tol=0.1).theta
+        found = maximise(objective, start, pilot.region, max_iter=20, tol=0.1).theta
+        # If it missed the few verified errors, its rate of 0 is impossible in the whole table.
+        start = np.where(found > pilot.region.lower, found, start)
     return maximise(likelihood, start, likelihood.region, max_iter=max_iter, tol=tol)
 
 
@@ -53,7 +55,7 @@ def find_modes(
         if not mode.converged and min(likelihood.rates(mode.theta)) < 0:
             mode = _follow_the_edge(likelihood, start, max_iter=max_iter, tol=tol)
         modes.append(mode)
-    return _distinct(modes, k)
+    return distinct_modes(modes, k)
 
 
 def _follow_the_edge(
@@ -71,7 +73,7 @@ def _follow_the_edge(
     return Optimum(theta, likelihood(theta) or optimum.at, optimum.converged, steps)
 
 
-def _distinct(modes: Sequence[Optimum], n_terms: int) -> list[Optimum]:
+def distinct_modes(modes: Sequence[Optimum], n_terms: int) -> list[Optimum]:
     """Between equally good fits, prefer one that converged, then the earlier start."""
     top = max(mode.at.value for mode in modes)
     ranked = sorted(modes, key=lambda m: (round(top - m.at.value, 6), not m.converged))

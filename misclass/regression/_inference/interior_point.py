@@ -17,6 +17,8 @@ Quantity = Callable[[Floats], tuple[float, Floats, Floats]]
 # estimate. Adding that gap leaves an error of the order of its square.
 _TIGHTNESS = 20
 _MOST_STEPS = 200
+# The weight of the domain's own wall, against which steps would jam. It adds as much to that gap.
+_WALL = 0.03
 # A limit this near the edge of its range is that edge.
 AT_THE_END = 1e-9
 
@@ -73,13 +75,14 @@ def _climb(
         if at is None or (slack := at.value - floor) <= 0:
             return None
         value, gradient, hessian = quantity(theta)
+        edge, repulsion, bend = (_WALL * part for part in likelihood.wall(theta))
         push = at.score / slack
-        wall = np.outer(push, push)
+        walls = np.outer(push, push) + bend
         return Evaluation(
-            weight * (value - origin) + np.log(slack),
-            weight * gradient + push,
-            at.expected / slack + wall,
-            at.observed / slack + wall - weight * hessian,
+            weight * (value - origin) + np.log(slack) + edge,
+            weight * gradient + push + repulsion,
+            at.expected / slack + walls,
+            at.observed / slack + walls - weight * hessian,
         )
 
     return maximise(barrier, start, likelihood.region, max_iter=_MOST_STEPS, tol=1e-3)

@@ -1,4 +1,5 @@
 import numpy as np
+import optimize
 import pandas as pd
 import pytest
 import statsmodels.api as sm
@@ -14,8 +15,10 @@ from misclass import (
     LiuLogistic,
     MisclassLogit,
     StandardRGLogit,
+    Validation,
     WeakIdentificationWarning,
 )
+from misclass.regression._fitting import starts
 
 BOTH = [MisclassLogit, BayesMisclassLogit]
 UNKNOWN = {"sensitivity": Beta(1, 1), "specificity": Beta(1, 1)}
@@ -136,3 +139,25 @@ def test_positives_only_without_covariates_bounds_the_prevalence_from_below(cls)
     got = model.marginal_prevalence()
     assert got.lower == pytest.approx((y & truth).mean(), abs=0.04)
     assert got.upper > 0.7
+
+
+@pytest.mark.filterwarnings("ignore::misclass.WeakIdentificationWarning")
+def test_positives_only_bound_the_prevalence_by_their_predictive_value():
+    """Se > 1 − Sp says that P(case) < P(case | positive), whose own likelihood sets the limit."""
+    y, cases, positives = np.arange(2000) < 400, 240, 400
+    model = MisclassLogit(**UNKNOWN, formula="1")
+    model.fit(np.zeros((2000, 1)), y, verified=np.where(y, np.arange(2000) < cases, np.nan))
+    got, floor = model.marginal_prevalence(), stats.binom.logpmf(cases, positives, 0.6) - 3.8415 / 2
+    limit = optimize.brentq(lambda p: stats.binom.logpmf(cases, positives, p) - floor, 0.6, 0.9)
+    # The barrier method is good to 1/200 of the width.
+    assert got.upper == pytest.approx(limit, abs=(got.upper - got.lower) / 200)
+
+
+def test_a_long_table_whose_pilot_misses_the_only_false_positive(monkeypatch):
+    X, _, truth = survey(2000)
+    X, y = X.assign(age=np.linspace(20, 70, 2000)), truth * 1
+    y[np.flatnonzero((truth == 0) & (np.arange(2000) % 2 == 1))[0]] = 1
+    model = MisclassLogit(sensitivity=1, specificity=Validation(200, 200))
+    whole = model.fit(X, y, verified=truth).summary()
+    monkeypatch.setattr(starts, "_PILOT_PATTERNS", 500)  # every fourth row
+    assert_allclose(model.fit(X, y, verified=truth).summary(), whole, atol=1e-5)
