@@ -1,23 +1,21 @@
 """A likelihood fit as a point and a covariance."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Generic, TypeVar
 
 import numpy as np
 import pandas as pd
-from scipy import special
+from scipy import linalg, special
 
 from misclass._core.arrays import Floats
 from misclass._core.notices import warn
 from misclass.exceptions import WeakIdentificationWarning
 from misclass.regression._data.survey_design import SurveyDesign
 from misclass.regression._fitting.base_likelihood import BaseLikelihood
-from misclass.regression._fitting.error_rates import (
-    ErrorRates,
-)
-from misclass.regression._fitting.fisher_scoring import Optimum, invert
+from misclass.regression._fitting.error_rates import ErrorRates
+from misclass.regression._fitting.fisher_scoring import Optimum, inverse_root, invert
 from misclass.regression._fitting.likelihood import OneTestLikelihood
 from misclass.regression._inference.population import Population, covariate_covariance
 
@@ -59,6 +57,13 @@ class Asymptotic(Generic[_Likelihood]):
         assert isinstance(self.likelihood, OneTestLikelihood)
         return self.likelihood
 
+    @cached_property
+    def _per_person(self) -> tuple[Floats, Floats]:
+        """In each pattern, the variance of one result, and its information in the log odds."""
+        p, information = self._under_design.person_weights(self.optimum.theta)
+        # Where p rounds to 1, the two are of one order.
+        return np.maximum(np.where(p < 1, p * (1 - p), information), 1e-300), information
+
     def weighting_effect(self, gradient: Floats) -> float:
         """How far the weights alone multiply a quantity's model-based variance.
 
@@ -67,12 +72,11 @@ class Asymptotic(Generic[_Likelihood]):
         """
         if self.survey is None:
             return 1.0
-        likelihood = self._under_design
-        p, information = likelihood.person_weights(self.optimum.theta)
+        spread, information = self._per_person
         # The square of what one more positive result would add to the estimate.
-        leverage = self._lever(gradient) ** 2 * information / np.maximum(p * (1 - p), 1e-300)
-        total = leverage @ likelihood.counts.sum(axis=0)
-        squares = self.survey.summed_weights(len(p), power=2)
+        leverage = self._lever(gradient) ** 2 * information / spread
+        total = leverage @ self.likelihood.counts.sum(axis=0)
+        squares = self.survey.summed_weights(len(spread), power=2)
         return float(leverage @ squares / total) if total > 0 else 1.0
 
     def reach(
@@ -108,11 +112,48 @@ class Asymptotic(Generic[_Likelihood]):
         That variance adds up squared residuals, so it rests on the rarer results of heavy people.
         """
         assert self.survey is not None
-        p, information = self._under_design.person_weights(self.optimum.theta)
-        parts, spread = self._lever(gradient) ** 2 * information, np.maximum(p * (1 - p), 1e-300)
-        squares, fourths = (self.survey.summed_weights(len(p), power) for power in (2, 4))
+        spread, information = self._per_person
+        parts = self._lever(gradient) ** 2 * information
+        squares, fourths = (self.survey.summed_weights(len(spread), power) for power in (2, 4))
         noise = np.sqrt((parts**2 * (1 / spread - 3)) @ fourths)
         return float(min(2 * noise / max(parts @ squares, 1e-300), 1.0))
+
+    @cached_property
+    def _root_of_weights(self) -> Floats:
+        """Of the score's variance by the weights alone, with the validation studies.
+
+        Its squares cannot cancel to a negative variance, as a separated group's products can.
+        """
+        assert self.survey is not None
+        squares = self.survey.squared_weights(self.likelihood.counts.shape)
+        at = replace(self.likelihood, counts=squares)(self.optimum.theta)
+        assert at is not None
+        return at.expected @ inverse_root(at.expected)
+
+    def floored(self, of_design: Floats, of_weights: Floats, gradients: Floats) -> Floats:
+        """A sandwich of these quantities, kept above a share of what the weights alone imply.
+
+        It sees nothing in heavy people without positives, nor in more directions than it has
+        clusters. The share is its ``sandwich_doubt``, so one that rests on many results is spared.
+        """
+        of_weights = of_weights + 1e-9 * np.eye(len(of_weights)) * np.trace(of_weights)
+        ratios, levers = linalg.eigh(of_design, of_weights)
+        doubts = [self.sandwich_doubt(gradient) for gradient in levers.T @ gradients]
+        directions = of_weights @ levers
+        return (directions * np.maximum(ratios, doubts)) @ directions.T
+
+    def for_testing(self, covariance: Floats, to_units: Floats) -> Floats:
+        """That of some combinations of the coefficients, as their limits and tests take it."""
+        if self.survey is None:
+            return covariance
+        gradients = self.in_parameters(to_units)
+        root = gradients @ self.inverse_information @ self._root_of_weights
+        least = root @ root.T
+        # In units of their own errors, since those of a separated group dwarf the others.
+        errors = np.sqrt(np.maximum(np.diag(least), np.diag(covariance)))
+        scales = np.outer(errors, errors)
+        least = least / scales + 1e-12 * np.eye(len(errors))
+        return self.floored(covariance / scales, least, gradients / errors[:, None]) * scales
 
     def _lever(self, gradient: Floats) -> Floats:
         """Per pattern, what a unit of score in the log odds adds to a quantity."""
@@ -141,8 +182,7 @@ class Asymptotic(Generic[_Likelihood]):
         assert self.survey is not None
         if variance < 1e-4 * model_variance:
             variance = model_variance
-        information = self._under_design.person_weights(self.optimum.theta)[1]
-        clusters = self.survey.concentration(self._lever(gradient) ** 2 * information)
+        clusters = self.survey.concentration(self._lever(gradient) ** 2 * self._per_person[1])
         if clusters is None or clusters >= below:
             return variance, df
         if clusters < _FEW_CLUSTERS:
@@ -220,17 +260,19 @@ class Asymptotic(Generic[_Likelihood]):
 
     def coefficients(self, to_units: Floats, names: Sequence[str], level: float) -> pd.DataFrame:
         covariance, df = self.coefficient_covariance(to_units, names)
-        estimate, error = (
+        estimate, variances = (
             to_units @ self.optimum.theta[: to_units.shape[1]],
-            np.sqrt(np.diag(covariance)),
+            covariance.diagonal(),
         )
+        alone = zip(variances[:, None, None], to_units[:, None], strict=True)
+        error = np.sqrt([self.for_testing(*own).item() for own in alone])
         reach = special.stdtrit(df, (1 + level) / 2) * error
         return pd.DataFrame(
             {
                 "estimate": estimate,
                 "lower": estimate - reach,
                 "upper": estimate + reach,
-                "std_error": error,
+                "std_error": np.sqrt(variances),
                 "p_value": 2 * special.stdtr(df, -np.abs(estimate) / error),
             }
         )

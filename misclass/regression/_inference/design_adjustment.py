@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
-from scipy import linalg, special
+from scipy import special
 
 from misclass._core.arrays import Floats
 from misclass._core.messages import spell
@@ -63,7 +63,7 @@ class DesignAdjustment:
             for counts in (sample.counts, survey.squared_weights(sample.counts.shape))
         )
         fit = Asymptotic(likelihood, mode, survey)
-        of_design = _floored(by_unit @ by_unit.T, of_weights, fit, root)
+        of_design = fit.floored(by_unit @ by_unit.T, of_weights, np.linalg.inv(root))
         target = of_design + np.eye(len(theta)) - of_data
 
         coordinates = FreeCoordinates.at(sample, likelihood, theta)
@@ -147,19 +147,6 @@ class DesignAdjustment:
         table["lower"] = np.minimum(table["lower"], table["estimate"] - reach)
         table["upper"] = np.maximum(table["upper"], table["estimate"] + reach)
         return table
-
-
-def _floored(of_design: Floats, of_weights: Floats, fit: Asymptotic, root: Floats) -> Floats:
-    """J sees nothing in a group without positives, nor in more directions than it has clusters.
-
-    So it is kept above a share of what the weights alone imply, as far as it is in doubt.
-    """
-    of_weights = of_weights + 1e-9 * np.eye(len(of_weights)) * np.trace(of_weights)
-    ratios, levers = linalg.eigh(of_design, of_weights)
-    # A lever in these coordinates belongs to the quantity with gradient root⁻ᵀ·lever.
-    doubts = [fit.sandwich_doubt(gradient) for gradient in np.linalg.solve(root.T, levers).T]
-    directions = of_weights @ levers
-    return (directions * np.maximum(ratios, doubts)) @ directions.T
 
 
 def _stretch(survey: SurveyDesign, level: float = _LEVEL) -> float:

@@ -105,7 +105,7 @@ def _likelihood_ratio(
 def _wald(
     fit: Asymptotic, larger: Floats, smaller: Floats, name: str
 ) -> tuple[float, float, float, float]:
-    """As R's regTermTest. A sandwich from fewer units than coefficients tests nothing."""
+    """As R's regTermTest, above the weights' floor. Fewer units than coefficients test nothing."""
     assert fit.survey is not None
 
     def beyond(span: Floats) -> tuple[float, float]:
@@ -115,7 +115,7 @@ def _wald(
             contrasts = linalg.null_space(span).T
         covariance, dfs = fit.coefficient_covariance(contrasts, [name] * len(contrasts))
         gap = contrasts @ fit.beta
-        return float(gap @ invert(covariance) @ gap), dfs.min()
+        return float(gap @ invert(fit.for_testing(covariance, contrasts)) @ gap), dfs.min()
 
     (wald, df), tested = beyond(smaller), len(larger) - len(smaller)
     if len(fit.beta) - len(smaller) > fit.survey.df:

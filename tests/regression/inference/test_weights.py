@@ -164,3 +164,28 @@ def test_a_boolean_column_does_not_relabel_a_numeric_one():
     table = direct_prevalence(X, np.arange(60) % 5 == 0, **PERFECT)
     assert [str(level) for level in table.loc["doses"].index] == ["0", "1", "2"]
     assert table.loc[("smoker", True), "tested"] == 30
+
+
+@pytest.mark.parametrize("cls", [StandardRGLogit, MisclassLogit])
+def test_an_odds_ratio_allows_for_heavy_people_without_positives(cls):
+    """Woolf's interval on Kish's sizes, while ``std_error`` stays the sandwich."""
+    weight, y = np.r_[np.full(40, 25), np.ones(2000)], np.zeros(2040)
+    X, y[1000:1080] = pd.DataFrame({"exposed": np.arange(2040) < 1040}), 1
+    model = cls(**PERFECT).fit(X, y, survey_weight=weight)
+    row, kish = model.summary().iloc[1], 2000**2 / (40 * 25**2 + 1000)
+    error = np.sqrt(1 / (kish * 0.02 * 0.98) + 1 / (1000 * 0.04 * 0.96))
+    assert row["upper"] - row["estimate"] == pytest.approx(1.96 * error, rel=0.002)
+    assert row["p_value"] == pytest.approx(2 * stats.norm.cdf(row["estimate"] / error), rel=0.002)
+    assert model.joint_tests()["p_value"].item() == pytest.approx(row["p_value"])
+    assert row["std_error"] < error / 2
+
+
+@pytest.mark.filterwarnings("ignore::misclass.MisclassWarning")
+@pytest.mark.parametrize("seed", range(6))
+def test_a_separated_group_under_weights_leaves_the_other_limits_alone(seed):
+    X, y, _ = survey(400, seed=seed)
+    X["empty"], rng = np.arange(400) < 30, np.random.default_rng(seed)
+    model = MisclassLogit(sensitivity=Validation(85, 100), specificity=Validation(200, 200))
+    model.fit(X, y * ~X["empty"], survey_weight=rng.lognormal(0, 1, 400))
+    row = model.summary().loc["age"]
+    assert 1.96 <= (row["upper"] - row["estimate"]) / row["std_error"] < 4
