@@ -46,6 +46,7 @@ def covering(row, title, draw, models, surveys=None, **options):
     return Case(row, title, partial(draw, **options), models, must_cover=True, surveys=surveys)
 
 
+# A case's place here seeds it, so a new one goes at the end.
 CASES = [
     *(
         covering(
@@ -241,4 +242,6 @@ CASES = [
         **several.TARGETED,
     ),
     covering(8, "300 households of three, validated", one.households, "BEC"),
+    covering(6, "Those 40 among the exposed", one.heavy_among_the_exposed, "STD ML BEC"),
+    covering(3, "1.5%, four slopes beside ten random areas", one.slopes_beside_areas, "BEC"),
 ]

@@ -187,3 +187,22 @@ def households(rng, label):
     yield "overall", model.marginal_prevalence, risk.mean()
     yield "odds ratio", lambda: model.summary()[1:], 0.5
     yield "SD", lambda: model.random_effects_summary()[:1], 1.0
+
+
+def heavy_among_the_exposed(rng, label):
+    """Exposure does nothing, and in a sixth of the surveys no heavy person is positive."""
+    X = pd.DataFrame({"exposed": np.arange(2000) % 2})
+    weight = np.where((X["exposed"] == 1) & (X.index < 80), 25, 1)
+    y = USUAL.positives(rng, np.full(len(X), 0.04))
+    model = USUAL.model(rng, label).fit(X, y, survey_weight=weight)
+    yield "odds ratio", lambda: model.summary()[1:], 0.0
+
+
+def slopes_beside_areas(rng, label):
+    """Weak effects, and more false positives than true."""
+    cells = grid(area=range(10), **{name: [0, 1] for name in "abcd"})
+    slopes = (cells[list("abcd")] - 0.5) @ rng.normal(0, 0.2, 4)
+    risk = expit(logit(0.015) + slopes + rng.normal(0, 0.15, 10)[cells["area"]])
+    test = Test(0.9, 0.98, (100, 500))
+    model = test.fit_cells(rng, label, cells, risk, 25, random_effects=["area"])
+    yield "overall", model.marginal_prevalence, risk.mean()

@@ -28,9 +28,7 @@ def needs_cut(sample: Sample, assay: Assay) -> bool:
     unstated = any(rate.unstated for rate in assay.rates)
     # A smooth's wiggles learn their own scale, so only its line counts.
     sample = sample.without_wiggles
-    # Random intercepts learn their own scale, and a cut would repeat their long warm-up.
-    mostly_pooled = bool(sample.group_columns) and len(sample.matrix) <= 5
-    if unstated or mostly_pooled or sample.has_verified:
+    if unstated or sample.has_verified:
         return False
     return pull(sample, assay) > 0.5
 

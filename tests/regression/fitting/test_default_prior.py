@@ -1,5 +1,7 @@
 """Newman's variance shared among the covariates, and the cut posterior."""
 
+from itertools import product
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -205,6 +207,16 @@ def test_the_cut_takes_random_effects():
         positives.sum(), 3600, sensitivity=SE, specificity=0.988, method="bayes"
     )
     assert model.marginal_prevalence(cells).estimate == pytest.approx(exact.estimate, rel=0.01)
+
+
+def test_a_few_null_slopes_beside_random_effects_do_not_drag_the_prevalence():
+    cells = pd.DataFrame(product(range(10), *[[0, 1]] * 4), columns=["town", *"abcd"])
+    positives = np.random.default_rng(0).multinomial(134, np.full(160, 1 / 160))
+    accuracy = {"sensitivity": SE, "specificity": Validation(294, 300)}
+    model = build(BayesMisclassLogit, **accuracy, random_effects=["town"], chains=2)
+    model.fit(cells, positives, trials=np.full(160, 25))
+    exact = estimate_prevalence(134, 4000, **accuracy, method="bayes")
+    assert model.marginal_prevalence(cells).estimate == pytest.approx(exact.estimate, rel=0.05)
 
 
 def test_a_cut_that_cannot_be_made_is_refused():
