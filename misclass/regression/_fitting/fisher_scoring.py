@@ -1,6 +1,6 @@
 """Fisher scoring with bounds, damping and a line search."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -30,6 +30,16 @@ class Region:
     lower: Floats
     upper: Floats
     trusts: Callable[[Floats, Floats], bool]
+
+    def halvings(self, theta: Floats, step: Floats, tries: int) -> Iterator[tuple[float, Floats]]:
+        """Shares of the step, and where they lead: as far as the first bound, then by halves."""
+        bound = np.where(step < 0, self.lower, self.upper)
+        with np.errstate(over="ignore"):
+            room = np.divide(bound - theta, step, out=np.full(len(theta), np.inf), where=step != 0)
+        length = min(1.0, room.min())
+        for _ in range(tries):
+            yield length, np.where(room <= length, bound, theta + length * step)
+            length /= 2
 
 
 @dataclass(frozen=True)
@@ -109,18 +119,12 @@ def _solve(matrix: Floats, vector: Floats) -> Floats | None:
 def _line_search(
     objective: Objective, theta: Floats, here: Evaluation, step: Floats, region: Region, tries: int
 ) -> tuple[Floats, Evaluation] | None:
-    """Go as far as the first bound, then halve until the gain is sufficient (Armijo)."""
-    bound = np.where(step < 0, region.lower, region.upper)
-    with np.errstate(over="ignore"):
-        room = np.divide(bound - theta, step, out=np.full(len(step), np.inf), where=step != 0)
-    length = min(1.0, room.min())
+    """The longest part of the step whose gain is sufficient (Armijo)."""
     slope, rounding = here.score @ step, 1e-13 * abs(here.value)
-    for _ in range(tries):
-        trial = np.where(room <= length, bound, theta + length * step)
+    for length, trial in region.halvings(theta, step, tries):
         there = objective(trial)
         if there is not None and there.value - here.value >= 0.1 * length * slope - rounding:
             return trial, there
-        length /= 2
     return None
 
 
@@ -135,3 +139,10 @@ def inverse_root(information: Floats) -> Floats:
     scale = np.sqrt(np.maximum(np.diag(information), 1e-100))
     eigenvalues, vectors = np.linalg.eigh(information / np.outer(scale, scale))
     return vectors / np.sqrt(np.maximum(eigenvalues, 1e-14)) / scale[:, None]
+
+
+def pseudo_inverse(information: Floats) -> Floats:
+    """The inverse, with no variance where nothing is identified."""
+    scale = 1 / np.sqrt(np.maximum(np.diag(information), 1e-100))
+    scales = np.outer(scale, scale)
+    return np.linalg.pinv(information * scales, 1e-11, hermitian=True) * scales

@@ -7,7 +7,7 @@ from typing import NamedTuple, Protocol
 import numpy as np
 import pandas as pd
 
-from misclass._core.arrays import Floats
+from misclass._core.arrays import Floats, Integers
 from misclass.regression._data.sample import Sample
 from misclass.regression._data.smooths import FEWEST_VALUES, WIGGLES
 from misclass.regression._fitting.error_rates import Errors
@@ -95,8 +95,7 @@ class FitCheck:
         objective = likelihood.penalised(start[:k], np.diag(1 / variances))
         return maximise(objective, start, likelihood.region, max_iter=50, tol=1e-4)
 
-    @cached_property
-    def _judged(self) -> "FitCheck":
+    def _or_plain(self) -> "FitCheck":
         """With few cases for its terms a corrected fit chases noise, and tests of it fire.
 
         A formula then also passes if it fits as a plain logit.
@@ -108,28 +107,24 @@ class FitCheck:
         return max(self, self.with_errors(Errors()), key=lambda fit: _least_p(fit._own_rows))
 
     @cached_property
-    def _views(self) -> tuple["FitCheck", ...]:
-        """Small groups' intercepts echo their own results; without them, the results cluster.
-
-        Each makes other tests fire, so a misfit must show both ways.
-        """
-        small = [has_small_groups(self.sample, own) for own in self.effects]
-        if not any(small):
-            return (self._judged,)
-        kept = tuple(own * (not echo) for own, echo in zip(self.effects, small, strict=True))
-        return self._judged, replace(self, effects=kept)._judged
+    def _judged(self) -> "FitCheck":
+        """Without the intercepts of small groups, which echo their own results."""
+        small = small_sets(self.sample)
+        if not (self.effects and small):
+            return self._or_plain()
+        kept = tuple(own * (which not in small) for which, own in enumerate(self.effects))
+        return replace(self, effects=kept)._or_plain()
 
     def residuals(self) -> Residuals:
-        return max(self._views, key=lambda fit: _least_p(fit._own_rows)).own_residuals()
+        return self._judged.own_residuals()
 
     def own_residuals(self) -> Residuals:
-        return Residuals.of(self.likelihood, self.point, self.sample.survey)
+        residuals = Residuals.of(self.likelihood, self.point, self.sample.survey)
+        return replace(residuals, clusters=small_groups(self.sample))
 
     @property
     def rows(self) -> list[Row]:
-        alike = zip(*(view._own_rows for view in self._views), strict=True)
-        # A view with nothing to test cannot confirm the other's misfit.
-        return [max(rows, key=lambda row: (not row.test.df, row.test.p_value)) for rows in alike]
+        return self._judged._own_rows
 
     @cached_property
     def _own_rows(self) -> list[Row]:
@@ -152,9 +147,16 @@ class FitCheck:
         return table_of(self.rows)
 
 
-def has_small_groups(sample: Sample, effects: Floats) -> bool:
-    """Whether the levels of a set of random intercepts average under five of the rarer result."""
-    return min(sample.apparent, 1 - sample.apparent) * sample.size < 5 * len(effects)
+def small_sets(sample: Sample) -> list[int]:
+    """The sets of random intercepts whose levels average under five of the rarer result."""
+    rarer = min(sample.apparent, 1 - sample.apparent) * sample.size
+    sizes = (len(column.levels) for column in sample.group_columns)
+    return [which for which, levels in enumerate(sizes) if rarer < 5 * levels]
+
+
+def small_groups(sample: Sample) -> tuple[Integers, ...]:
+    """Each pattern's level in those sets, unless the survey design has them as its clusters."""
+    return tuple(sample.group_codes[j] for j in small_sets(sample) if j != sample.sampled_set)
 
 
 def formula_rows(sample: Sample, residuals: Residuals, eta: Floats) -> list[Row]:

@@ -6,12 +6,13 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from misclass._core.arrays import Floats
+from misclass._core.arrays import Floats, Integers
 from misclass.regression._data.multi_sample import MultiSample
+from misclass.regression._fitting.fisher_scoring import pseudo_inverse
 from misclass.regression._fitting.multi_likelihood import MultiLikelihood
 from misclass.regression._fitting.multi_steps import FittedSteps
 from misclass.regression._fitting.risks import risks
-from misclass.regression._inference.fit_check import Row, formula_rows, table_of
+from misclass.regression._inference.fit_check import Row, formula_rows, small_groups, table_of
 from misclass.regression._inference.multi_dependence import Pair, pair_tests
 from misclass.regression._inference.quantile_groups import quantile_groups
 from misclass.regression._inference.score_tests import Residuals, ScoreTest, by_group
@@ -33,17 +34,14 @@ class MultiCheck:
 
     @cached_property
     def _inverse_information(self) -> Floats:
-        information = self.fitted.information
-        scale = 1 / np.sqrt(np.maximum(np.diag(information), 1e-100))
-        scales = np.outer(scale, scale)
-        return np.linalg.pinv(information * scales, 1e-11, hermitian=True) * scales
+        return pseudo_inverse(self.fitted.information)
 
     @property
     def _eta(self) -> Floats:
         """Of the formula alone, without any further column that the likelihood has."""
         return self.theta[: len(self.sample.matrix)] @ self.sample.matrix
 
-    def _residuals(self, *per_row: Floats) -> Residuals:
+    def _residuals(self, pattern: Integers | slice, *per_row: Floats) -> Residuals:
         fitted = self.fitted
         people, positives, chance, spread, gradient = per_row
         return Residuals(
@@ -57,6 +55,7 @@ class MultiCheck:
             validation_information=fitted.validation_information,
             survey=None,
             meaning="seem to be cases",
+            clusters=tuple(codes[pattern] for codes in small_groups(self.sample)),
         )
 
     def residuals(self) -> Residuals:
@@ -70,7 +69,7 @@ class MultiCheck:
         cases = people * (risk + per_person(fitted.excess))
         gradient = np.array([per_person(fitted.variance * row) for row in fitted.by_theta]).T
         spread = per_person(fitted.variance * fitted.by_eta)
-        return self._residuals(people, cases, risk, spread, gradient)
+        return self._residuals(slice(None), people, cases, risk, spread, gradient)
 
     @cached_property
     def rows(self) -> list[Row]:
@@ -88,7 +87,9 @@ class MultiCheck:
         people = steps.people + steps.unseen
         spread, positives = fitted.variance / people, people * fitted.chance + fitted.excess
         gradient = (fitted.by_theta * spread).T
-        residuals = self._residuals(people, positives, fitted.chance, spread, gradient)
+        residuals = self._residuals(
+            steps.pattern, people, positives, fitted.chance, spread, gradient
+        )
         band = quantile_groups(self._eta, self.sample.people, 3)[steps.pattern]
         return residuals.test(by_group(band * len(self.sample.tests) + steps.test))
 

@@ -9,7 +9,7 @@ from misclass.regression._data.multi_sample import MultiSample
 from misclass.regression._fitting.fisher_scoring import Evaluation
 from misclass.regression._fitting.multi_likelihood import MultiLikelihood
 from misclass.regression._fitting.priors import NewmanPrior
-from misclass.regression._inference.fit_check import has_small_groups
+from misclass.regression._inference.fit_check import small_sets
 from misclass.regression._inference.multi_posterior import MultiPosterior
 
 
@@ -27,11 +27,11 @@ class Yardstick(MultiLikelihood):
     def beside(cls, sample: MultiSample, posterior: MultiPosterior) -> "Yardstick":
         plain, matrix = MultiLikelihood.of(sample, posterior.panel), sample.matrix
         root = NewmanPrior(variance_per="covariate")._scaled(sample).of_slopes().root
-        codes = sample.split(sample.values)[1].astype(np.intp)
+        small = small_sets(sample)
         offsets = [
-            effects.mean(axis=1)[code]
-            for effects, code in zip(posterior.effects, codes, strict=True)
-            if not has_small_groups(sample, effects)
+            effects.mean(axis=1)[sample.group_codes[which]]
+            for which, effects in enumerate(posterior.effects)
+            if which not in small
         ]
         if offsets:
             matrix, root = np.vstack([matrix, sum(offsets)]), np.pad(root, (0, 1))

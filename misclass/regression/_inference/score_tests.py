@@ -13,6 +13,7 @@ from scipy import sparse, special
 
 from misclass._core.arrays import Floats, Integers
 from misclass.regression._data.survey_design import SurveyDesign
+from misclass.regression._fitting.fisher_scoring import pseudo_inverse
 from misclass.regression._fitting.likelihood import OneTestLikelihood
 from misclass.regression._fitting.risks import risks
 
@@ -50,6 +51,8 @@ class Residuals:
     survey: SurveyDesign | None
     # What the positives are, for messages.
     meaning: str = "tested positive"
+    # For each set of groups whose members are more alike than the fit knows, every pattern's group.
+    clusters: tuple[Integers, ...] = ()
 
     @classmethod
     def of(
@@ -72,9 +75,7 @@ class Residuals:
         score = (positives - people * chance) / spread @ gradient
         score[k:] += precision * (wrong / np.maximum(correct + wrong, 1e-300) - theta[k:])
         information = (gradient.T * (people / spread)) @ gradient + validation
-        scale = 1 / np.sqrt(np.maximum(np.diag(information), 1e-100))
-        scales = np.outer(scale, scale)
-        inverse = np.linalg.pinv(information * scales, 1e-11, hermitian=True) * scales
+        inverse = pseudo_inverse(information)
         if survey is not None:
             survey = survey.by_result(len(people))
         return cls(people, positives, chance, spread, gradient, score, inverse, validation, survey)
@@ -92,7 +93,7 @@ class Residuals:
             return ScoreTest(0.0, 0, np.nan)
         standardise = (axes[:, real] / np.sqrt(sizes[real])).T
         statistic = float(np.square(standardise @ excess).sum())
-        if self.survey is None and sizes[real].min() > 200:
+        if self.survey is None and not self.clusters and sizes[real].min() > 200:
             return ScoreTest(statistic, df, float(special.chdtrc(df, statistic)))
 
         # Match a scaled χ² to the statistic's mean and variance. Small expected counts add their
@@ -102,6 +103,7 @@ class Residuals:
         if self.survey is not None:
             effects = self._design_covariance(free, standardise @ absorbed)
             fourth_powers = self.survey.summed_weights(len(self.people), power=4)
+        effects = effects + self._shared_in_clusters(free)
         mean = np.trace(effects)
         variance = 2 * np.square(effects).sum()
         variance += max(leverage**2 @ (fourth_powers * self.spread * (1 - 6 * self.spread)), 0)
@@ -118,9 +120,11 @@ class Residuals:
         excess, covariance, absorbed = self._project(directions)
         variance, df = np.diag(covariance).copy(), np.inf
         real = variance > _NEGLIGIBLE
-        if self.survey is not None and real.any():
+        if (self.survey is not None or self.clusters) and real.any():
             free = self._free_part(directions.toarray(), absorbed)
-            variance, df = np.diag(self._design_covariance(free, absorbed)), self.survey.df
+            if self.survey is not None:
+                variance, df = np.diag(self._design_covariance(free, absorbed)), self.survey.df
+            variance = variance + np.diag(self._shared_in_clusters(free))
         people = np.maximum(directions @ self.people, 1e-300)
         expected = np.clip(directions @ (self.people * self.chance) / people, 1e-12, 1 - 1e-12)
         # The deviance of a binomial with this excess and variance, which allows for its skewness.
@@ -142,6 +146,16 @@ class Residuals:
 
     def _free_part(self, directions: Floats, absorbed: Floats) -> Floats:
         return directions - absorbed @ self.gradient.T / self.spread
+
+    def _shared_in_clusters(self, free: Floats) -> Floats:
+        """What the clusters' sandwiches add to the covariance of independent people."""
+        if not self.clusters:
+            return np.zeros((len(free), len(free)))
+        scores = free * (self.positives - self.people * self.chance)
+        apart = (free * (self.people * self.spread)) @ free.T
+        totals = (by_group(cluster) @ scores.T for cluster in self.clusters)
+        sizes, axes = np.linalg.eigh(sum(own.T @ own - apart for own in totals))
+        return (axes * np.maximum(sizes, 0)) @ axes.T
 
     def _design_covariance(self, free: Floats, absorbed: Floats) -> Floats:
         """The sandwich, raised to what the weights alone imply, since it misses rare results."""

@@ -8,7 +8,15 @@ from posteriors import assert_same_distribution, importance_sample
 from scipy import stats
 from scipy.special import expit
 
-from misclass import BayesMisclassLogit, FitWarning, MisclassLogit, NewmanPrior, Validation
+from misclass import (
+    BayesMisclassLogit,
+    BayesMultiTestLogit,
+    FitWarning,
+    MisclassLogit,
+    NewmanPrior,
+    Validation,
+)
+from misclass._core.notices import collect_warnings
 from misclass.regression._fitting.condensing import Patterns, condensed
 from misclass.regression._fitting.fisher_scoring import invert
 from misclass.stan import _sampling
@@ -158,6 +166,25 @@ def test_small_groups_do_not_set_off_the_check_of_fit_but_a_curve_does():
         assert model.fit(*households(seed)).check_fit()["p_value"].min() > 0.01
     with pytest.warns(FitWarning, match="along 'age'"):
         model.fit(*households(0, curve=0.5))
+
+
+@pytest.mark.parametrize("tests", [1, 3])
+def test_a_covariate_that_small_groups_share_is_checked_between_groups(tests):
+    """Taken as independent, a third of such surveys warn; beside their intercepts, none can."""
+    rng, home = np.random.default_rng(0), np.repeat(np.arange(150), 10)
+    model = BayesMisclassLogit(**KNOWN) if tests == 1 else BayesMultiTestLogit()
+    model.set_params(random_effects=["home"], chains=1, draws=60, warmup=50, target_accept=0.8)
+
+    def p_value(curve):
+        X = pd.DataFrame({"income": rng.uniform(-2, 2, 150)[home], "home": home})
+        risk = expit(-2 + curve * X["income"] ** 2 + rng.normal(0, 1, 150)[home]).to_numpy()
+        case = rng.random(1500) < risk
+        Y = (rng.random((tests, 1500)) < np.where(case, 0.9, 0.03)).T.squeeze()
+        with collect_warnings():
+            return model.set_params(random_state=rng).fit(X, Y).check_fit().loc["income", "p_value"]
+
+    assert np.median([p_value(0) for _ in range(7)]) > 0.15
+    assert p_value(0.8) < 0.005
 
 
 @pytest.mark.filterwarnings("ignore::misclass.SamplingWarning")
