@@ -23,7 +23,12 @@ def lazy_columns(table: Any) -> list[Any] | None:
 
 
 def to_pandas(values: Any) -> Any:
-    """A DataFrame or a Series, if it is some library's table or column; otherwise unchanged."""
+    """A DataFrame or a Series, if it is some library's table or column; otherwise unchanged.
+
+    What a NumPy array masks becomes missing.
+    """
+    if isinstance(values, np.ma.MaskedArray) and np.ma.is_masked(values):
+        return np.ma.filled(values.astype(float if values.dtype.kind in "iuf" else object), np.nan)
     if isinstance(values, pd.DataFrame | pd.Series | np.ndarray):
         return values
     if is_dask(values):

@@ -27,7 +27,7 @@ def crude_and_adjusted(
     Parameters
     ----------
     estimator
-        Any of the package's estimators. It is cloned; its formula may not have interactions.
+        Any of the package's estimators. It is cloned; it may have no interaction or smooth.
     X, y, **fit_arguments
         As in its ``fit``.
     level : float, default 0.95
@@ -45,6 +45,11 @@ def crude_and_adjusted(
     clone(estimator)._prepare(per_row)
     encoding = estimator._encoding_with_accuracy()
     table = read_table(X, y, per_row, encoding)
+    if encoding.smooth:
+        raise ValueError(
+            "estimator has a smooth, which has no one odds ratio. Leave smooth out, or use the "
+            "estimator's risk_factor_table(kind='odds'), which compares percentiles."
+        )
     if encoding.missing == "drop":  # Once, so that every model has the same people.
         table = drop_incomplete(table, encoding)
     alone: list[tuple[str | None, Sequence[str]]] = [(None, [name]) for name in table.fixed]

@@ -12,7 +12,15 @@ from scipy import optimize, stats
 from scipy.special import expit
 from synthetic import ALL, build, observe
 
-from misclass import ByGroup, MisclassLogit, MisclassWarning, StandardRGLogit, Validation, screening
+from misclass import (
+    BayesMisclassLogit,
+    ByGroup,
+    MisclassLogit,
+    MisclassWarning,
+    StandardRGLogit,
+    Validation,
+    screening,
+)
 
 HBA1C = {"true_positives": 75, "false_positives": 4, "false_negatives": 53, "true_negatives": 898}
 TABLE = ("exposed_cases", "exposed_non_cases", "unexposed_cases", "unexposed_non_cases")
@@ -272,3 +280,10 @@ def test_clustering_holds_its_level_and_handles_the_extremes():
 def test_bad_input(call, message):
     with pytest.raises((ValueError, TypeError), match=message):
         call()
+
+
+def test_a_smooth_has_no_crude_odds_ratio(confounded):
+    X, y = confounded
+    model = BayesMisclassLogit(sensitivity=1, specificity=1, smooth=["age"])
+    with pytest.raises(ValueError, match=r"has a smooth.*risk_factor_table"):
+        screening.crude_and_adjusted(model, X.assign(age=np.arange(len(X)) % 50), y)

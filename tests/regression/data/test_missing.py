@@ -112,3 +112,14 @@ def test_with_sampled_random_effects(rows):
         model.fit(rows, "result", cluster="village")
     assert model.data_.covariates == ("age", "sex")
     assert model.data_.design_df == 9
+
+
+def test_what_a_numpy_array_masks_is_missing():
+    X, y, truth = survey(600)
+    hidden, model = np.arange(600) % 3 > 0, MisclassLogit(sensitivity=0.9, specificity=0.95)
+    wanted = model.fit(X, y, verified=np.where(hidden, np.nan, truth)).summary()
+    assert model.fit(X, y, verified=np.ma.array(truth, mask=hidden)).summary().equals(wanted)
+    with pytest.raises(ValueError, match="y has 400 missing"):
+        model.fit(X, np.ma.array(y, mask=hidden))
+    with pytest.raises(ValueError, match="400 missing"):
+        model.fit(np.ma.array(X[["age"]], mask=hidden), y)
