@@ -83,6 +83,10 @@ class Printer:
         return NOT_ESTIMABLE if value > ABSURD_ERROR else self.number(value)
 
 
+# For numbers that come straight from a fit, with all their digits.
+PRINTER = Printer(sys.float_info.dig)
+
+
 def change(percent: float) -> str:
     if math.isnan(percent):
         return ""

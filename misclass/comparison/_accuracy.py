@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import sys
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -11,7 +10,7 @@ import pandas as pd
 from misclass._core.assay import Rate
 from misclass._core.labels import level_as_text
 from misclass._core.notices import collect_warnings
-from misclass._core.numerals import Printer
+from misclass._core.numerals import PRINTER
 from misclass._core.varying import VaryingRate
 
 if TYPE_CHECKING:
@@ -21,7 +20,6 @@ Rates = tuple[VaryingRate, VaryingRate]
 
 ODDS_RATIOS = "Odds ratios of a correct result"
 _LIMITS = ["estimate", "lower", "upper"]
-_PRINTER = Printer(sys.float_info.dig)
 _EVERYONE = ("everyone", "")
 _STATED = "As stated"
 _ABSENT = "–"
@@ -50,7 +48,7 @@ def as_stated(rate: Rate, level: float) -> str:
         return fixed(rate.value)
     if rate.unstated:
         return "unknown"
-    return _PRINTER.estimate("percent", rate.value, *rate.limits(level))
+    return PRINTER.estimate("percent", rate.value, *rate.limits(level))
 
 
 def fixed(value: float) -> str:
@@ -59,7 +57,7 @@ def fixed(value: float) -> str:
 
 def as_fitted(estimate: float, lower: float, upper: float) -> str:
     return (
-        fixed(estimate) if lower == upper else _PRINTER.estimate("percent", estimate, lower, upper)
+        fixed(estimate) if lower == upper else PRINTER.estimate("percent", estimate, lower, upper)
     )
 
 
@@ -157,6 +155,6 @@ def odds_ratios(result: Comparison) -> pd.DataFrame:
     for label, table in coefficients(result).items():
         slopes = table[table.index.get_level_values("term") != "Intercept"][_LIMITS]
         with np.errstate(over="ignore"):
-            cells = [_PRINTER.estimate("ratio", *row) for row in np.exp(slopes.to_numpy())]
+            cells = [PRINTER.estimate("ratio", *row) for row in np.exp(slopes.to_numpy())]
         columns[label] = pd.Series(cells, slopes.index, dtype=object)
     return pd.concat(columns, axis=1).fillna(_ABSENT) if columns else pd.DataFrame()

@@ -9,12 +9,12 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from misclass._core.numerals import Scale
+from misclass._core.numerals import PRINTER, Scale
 from misclass._core.term_names import is_linear_part, term_order
 from misclass.comparison import Comparison
 from misclass.comparison._notes import is_refusal
 from misclass.plots._models import model_style, row_style
-from misclass.plots._style import PRINTER, as_percent, axes, legend_above, literal
+from misclass.plots._style import as_percent, axes, legend_above, literal
 from misclass.regression._estimators.model import Model
 from misclass.tables._kinds import LIMITS, has_rate_rows
 from misclass.tables._names import Names

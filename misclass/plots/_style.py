@@ -2,16 +2,11 @@
 
 from __future__ import annotations
 
-import sys
 from typing import TYPE_CHECKING, Any
-
-from misclass._core.numerals import Printer
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-# For numbers that come straight from a fit, with all their digits.
-PRINTER = Printer(sys.float_info.dig)
 # Okabe and Ito's palette for colour-blind readers, without its pale yellow.
 COLOURS = ("#0072B2", "#D55E00", "#000000", "#009E73", "#CC79A7", "#E69F00", "#56B4E9")
 _MARKERS = "osD^vPX"

@@ -3,11 +3,10 @@
 import pandas as pd
 
 from misclass._core.messages import joined
-from misclass._core.numerals import ABSURD_ERROR, NOT_ESTIMABLE, change, is_estimable
+from misclass._core.numerals import ABSURD_ERROR, NOT_ESTIMABLE, PRINTER, change, is_estimable
 from misclass._core.term_names import SEE_CURVE, is_linear_part, term_order
 from misclass.comparison import Comparison, _accuracy, _ratios, _sentences
 from misclass.comparison._ratios import BASELINES
-from misclass.plots._style import PRINTER
 from misclass.report import _words as words
 from misclass.report._html import Html, model_name, table
 from misclass.tables._names import Names

@@ -5,12 +5,12 @@ from typing import Any
 from misclass._core.assay import Rate, StudiedRate
 from misclass._core.labels import level_as_text
 from misclass._core.messages import joined
+from misclass._core.numerals import PRINTER
 from misclass._core.varying import VaryingRate
 from misclass.accuracy import Beta, Validation
 from misclass.comparison import Comparison, _sentences
 from misclass.comparison._accuracy import Rates, stated
 from misclass.comparison._notes import short_note
-from misclass.plots._style import PRINTER
 from misclass.regression import DataDescription
 
 _MOST_LEVELS_IN_WORDS = 4

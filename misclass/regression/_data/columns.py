@@ -18,6 +18,8 @@ from misclass._core.rows import finite_floats, refuse_missing, rows_where
 from misclass.exceptions import MisclassWarning
 from misclass.regression._data.frames import MAX_DESIGN_COLUMNS, require_columns
 
+# Beyond this many values a numeric column is a measurement, not a set of groups.
+MAX_NUMERIC_LEVELS = 120
 # pandas reads these as missing, and other libraries do not.
 _MISSING_AS_TEXT = ("NA", "N/A", "#N/A", "<NA>", "NULL", "null", "NaN", "nan", ".")
 

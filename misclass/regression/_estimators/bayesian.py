@@ -248,8 +248,8 @@ class BayesMisclassLogit(_BayesianEstimator):
     target_accept : float, optional
         By default 0.6 for a posterior that is near normal; 0.95 with a smooth, a learnt scale, or
         sampled rates that vary, come from several studies or are unstated; and otherwise 0.8.
-        While it is unset, chains that diverge are repeated with a higher one, and a run that
-        mixes badly with a longer one.
+        While it is unset, chains that diverge are repeated with a higher one. If ``warmup`` is
+        unset too, a run of 2,000 draws or more that mixes badly is repeated with a longer one.
     backend : {"auto", "stanli", "cmdstan"}, default "auto"
         ``"auto"`` is stanli, which needs no compiler.
     progress : bool or "auto", default "auto"

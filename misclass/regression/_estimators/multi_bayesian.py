@@ -66,10 +66,10 @@ class BayesMultiTestLogit(StanFitted, MultiTestModel):
     formula, pos_label, random_effects, chains, draws, backend, progress, random_state
         As in :class:`BayesMisclassLogit`.
     warmup : int, optional
-        Per chain. By default 500.
+        Per chain. By default 500, or 100 where ``target_accept`` starts at 0.8.
     target_accept : float, optional
-        By default 0.95. While it is unset, chains that diverge are repeated with a higher one, and
-        a run that mixes badly with a longer one.
+        By default 0.95, or 0.8 in a cut's second stage without random effects. It is raised as in
+        :class:`BayesMisclassLogit`.
     missing : {"error", "drop"}, default "error"
         ``"drop"`` leaves out rows that lack a covariate or have no result at all, and warns. A row
         with some of its results is always used.

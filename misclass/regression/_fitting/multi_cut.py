@@ -72,4 +72,5 @@ def sample_multi_cut(
     rates = {"fp": moved[..., NON_CASES, :-1], "fn": moved[..., CASES, :-1]}
     variables = run.samples.variables | rates | {"loading": moved[..., -1]}
     diagnostics = run.diagnostics._worst_with(first.diagnostics)
-    return replace(run, samples=replace(run.samples, variables=variables), diagnostics=diagnostics)
+    careful = max(run.settings, first.settings, key=lambda settings: settings.target_accept)
+    return Run(replace(run.samples, variables=variables), diagnostics, careful, run.thin)

@@ -29,9 +29,8 @@ def with_labels_anchored(sample: MultiSample, panel: Panel, prior: ScaledPrior) 
     if not stated:
         return panel
     likelihood = WithPriors.under(sample, panel, prior)
-    mode, k = find_mode(likelihood, prior)[0], likelihood.n_terms
-    own = likelihood.places[1] == np.arange(len(panel.tests))[:, None]
-    error = np.sqrt(np.diag(own @ invert(mode.at.expected)[k:, k:] @ own.T))
+    mode = find_mode(likelihood, prior)[0]
+    error = likelihood.youden_errors(invert(mode.at.expected))
     margin = 1 - likelihood.parameters(mode.theta)[:, :-1].sum(axis=0) - _CLEARLY * error
     if not margin.max() > 0:
         return panel

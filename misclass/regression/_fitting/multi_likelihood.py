@@ -148,6 +148,11 @@ class MultiLikelihood(BaseLikelihood):
         tested = self.by_status(theta) @ (self.records.cells >= 0)
         return np.column_stack([tested, [np.inf] * 2])[self.panel.free] + self.tallies.sum(axis=0)
 
+    def youden_errors(self, covariance: Floats) -> Floats:
+        """The standard error of each test's Se + Sp, from the covariance of θ."""
+        k, own = self.n_terms, self.places[1] == np.arange(len(self.panel.tests))[:, None]
+        return np.sqrt(np.abs(np.diag(own @ covariance[k:, k:] @ own.T)))
+
     def off_zero(self, theta: Floats) -> Floats:
         """A rate of 0 or 1 can have infinite information; half a result keeps it finite."""
         k, least = self.n_terms, 0.5 / (self.trials(theta) + 2)

@@ -22,8 +22,9 @@ RATE_NAMES = ("specificity", "sensitivity")
 # It counts as no results in a likelihood. As a prior it is Jeffreys's near 1, where tests are: a
 # uniform one adds half an error more to each rate, which a weak design turns into biased slopes.
 _UNSTATED = Rate(Beta(1, 0.5))
-# The correlation is b²/(1 + b²) for a loading b, which is at most 4.
-_MOST_CORRELATION = 16 / 17
+# Of the loading b of the dependent tests' shared effect. Its half-normal prior is cut off here too.
+MAX_LOADING = 4.0
+_MOST_CORRELATION = MAX_LOADING**2 / (1 + MAX_LOADING**2)
 # The probit's derivatives divide by a correlation's root, and by a dependent test's error rate.
 _LEAST = 1e-6
 

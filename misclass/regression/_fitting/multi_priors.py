@@ -12,9 +12,6 @@ from misclass._core.arrays import Floats
 from misclass._core.assay import Rate
 from misclass.regression._fitting.multi_panel import Panel
 
-# The loading b of the dependent tests' shared effect is a standard half-normal, cut off here.
-MAX_LOADING = 4.0
-
 
 def rate_shapes(panel: Panel) -> Floats:
     """Beta shapes whose product is the prior where Se + Sp > 1; of shape (status, test, 2)."""

@@ -9,8 +9,8 @@ from misclass.regression._data.multi_sample import MultiSample, pack
 from misclass.regression._fitting.condensing import Patterns
 from misclass.regression._fitting.levels import levels_data
 from misclass.regression._fitting.multi_classes import NODES, WEIGHTS
-from misclass.regression._fitting.multi_panel import CASES, NON_CASES, Panel
-from misclass.regression._fitting.multi_priors import MAX_LOADING, rate_shapes
+from misclass.regression._fitting.multi_panel import CASES, MAX_LOADING, NON_CASES, Panel
+from misclass.regression._fitting.multi_priors import rate_shapes
 from misclass.regression._fitting.multi_steps import FittedSteps
 from misclass.regression._fitting.multi_whitening import WithPriors, whiten, whiten_pinned
 from misclass.regression._fitting.shape import pinned_shape

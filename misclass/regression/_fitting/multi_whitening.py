@@ -11,10 +11,10 @@ from misclass._core.arrays import Floats
 from misclass.regression._data.multi_sample import MultiSample
 from misclass.regression._fitting.fisher_scoring import Optimum, invert, maximise
 from misclass.regression._fitting.multi_likelihood import MultiLikelihood
-from misclass.regression._fitting.multi_panel import CASES, NON_CASES, Panel
-from misclass.regression._fitting.multi_priors import MAX_LOADING
+from misclass.regression._fitting.multi_panel import CASES, MAX_LOADING, NON_CASES, Panel
 from misclass.regression._fitting.multi_starts import starting_points
 from misclass.regression._fitting.priors import ScaledPrior
+from misclass.regression._fitting.whitening import tamed_sd
 
 
 @dataclass(frozen=True)
@@ -74,7 +74,7 @@ def whiten(likelihood: MultiLikelihood, mode: Optimum) -> dict[str, Any]:
     centre, jacobian = _in_logits(likelihood, mode)
     variances, directions = np.linalg.eigh(jacobian @ invert(mode.at.expected) @ jacobian.T)
     # The symmetric root keeps each axis near one parameter, whose long tail Stan can then adapt to.
-    whitener = (directions * _tamed_sd(variances)) @ directions.T
+    whitener = (directions * tamed_sd(variances)) @ directions.T
     return {"Z": len(centre), "mode": centre, "whitener": whitener}
 
 
@@ -83,7 +83,7 @@ def whiten_pinned(likelihood: MultiLikelihood, mode: Optimum, root: Floats) -> d
     centre, jacobian = _in_logits(likelihood, mode)
     covariance = jacobian @ root @ root.T @ jacobian.T
     variances, directions = np.linalg.eigh(covariance[1:, 1:])
-    whitener = (directions * _tamed_sd(variances)) @ directions.T
+    whitener = (directions * tamed_sd(variances)) @ directions.T
     follows = covariance[0, 1:] @ invert(covariance[1:, 1:])
     return {"Z": len(centre), "mode": centre, "whitener": np.vstack([follows @ whitener, whitener])}
 
@@ -99,12 +99,6 @@ def from_logits(panel: Panel, logits: Floats) -> Floats:
         ) * share
     values[..., panel.free[:, -1], -1] = MAX_LOADING * loading
     return values
-
-
-def _tamed_sd(variances: Floats) -> Floats:
-    """A flat direction must not send the starting values to where the density underflows."""
-    variances = np.maximum(variances, 1e-15 * variances.max())
-    return np.sqrt(variances / (1 + variances / 9))
 
 
 def _in_logits(likelihood: MultiLikelihood, mode: Optimum) -> tuple[Floats, Floats]:

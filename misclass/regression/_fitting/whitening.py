@@ -53,9 +53,7 @@ def whiten(
         centre, stretch = _in_logits(likelihood, mode.theta)
         jacobian, offset = np.diag(stretch), 0.0
     variances, directions = np.linalg.eigh(jacobian @ invert(mode.at.expected) @ jacobian.T)
-    # A flat direction must not send the starting values to where the density underflows.
-    variances = np.maximum(variances, 1e-15 * variances.max())
-    whitener, follows = directions * np.sqrt(variances / (1 + variances / 9)), np.zeros(0)
+    whitener, follows = directions * tamed_sd(variances), np.zeros(0)
     if isinstance(likelihood, Likelihood) and likelihood.errors.free_false_positive:
         whitener, follows = _slopes_last(whitener, prior)
     return {
@@ -65,6 +63,12 @@ def whiten(
         "follows_signal": follows,
         "missed_shear": _missed_shear(likelihood, mode, prior),
     }
+
+
+def tamed_sd(variances: Floats) -> Floats:
+    """A flat direction must not send the starting values to where the density underflows."""
+    variances = np.maximum(variances, 1e-15 * variances.max())
+    return np.sqrt(variances / (1 + variances / 9))
 
 
 def whiten_given_prevalence(

@@ -20,7 +20,7 @@ from misclass.regression._fitting.fisher_scoring import invert, maximise
 from misclass.regression._fitting.varying_likelihood import WRONG, VaryingLikelihood
 from misclass.regression._fitting.varying_rates import RateModel, VaryingErrors
 from misclass.regression._inference.accuracy_conflicts import weighting_effect
-from misclass.regression._inference.fit_warnings import FALSE_ALARMS
+from misclass.regression._inference.fit_warnings import FALSE_ALARMS, p_in_words
 
 _FEWEST_ERRORS = 3
 
@@ -47,7 +47,7 @@ def warn_if_accuracy_varies(sample: Sample, assay: Assay | VaryingAssay, theta: 
     # One rate that varies makes the other seem to, so only the clearest is named.
     p_value, name, covariate = min(findings)
     term = covariate if covariate.isidentifier() else f"`{covariate}`"
-    shown = "p < 0.001" if p_value < 0.001 else f"p = {p_value:.3f}"
+    shown = p_in_words(p_value)
     argument = spell("{}=DependsOn({!r})").format(name, term)
     warn(
         f"The verified rows show that the {name} varies with {covariate!r} ({shown}). One rate for "

@@ -12,9 +12,7 @@ from misclass.exceptions import (
     WeakIdentificationWarning,
 )
 from misclass.regression._data.sample import FALSE_NEGATIVE, TRUE_POSITIVE, Sample
-from misclass.regression._fitting.error_rates import (
-    ErrorRates,
-)
+from misclass.regression._fitting.error_rates import ErrorRates
 from misclass.regression._fitting.fisher_scoring import Optimum, invert
 from misclass.regression._fitting.shape import effective_events
 from misclass.regression._inference.delta_method import Asymptotic
@@ -91,11 +89,19 @@ def weak_rates(fit: Asymptotic, sample: Sample, modes: Sequence[Optimum]) -> lis
     held = gradient @ invert(fit.optimum.at.expected[:k, :k]) @ gradient
     if free > 4 * held and 4 * np.sqrt(free) > min(prevalence, 1 - prevalence):
         return [f"not knowing them multiplies the prevalence's error by {np.sqrt(free / held):.1f}"]
+    rival = rival_mode(fit, modes, everyone)
+    return [rival] if rival else []
+
+
+def rival_mode(fit: Asymptotic, modes: Sequence[Optimum], everyone: Population) -> str | None:
+    """A reason for doubt, if another of the maxima gives a clearly different prevalence."""
+    k, (prevalence, gradient, _) = len(fit.beta), everyone.mean_risk(fit.beta)
+    error = np.sqrt(gradient @ fit.inverse_information[:k, :k] @ gradient)
     for mode in modes[1:]:
         other = everyone.mean_risk(mode.theta[:k])[0]
-        if fit.optimum.at.value - mode.at.value < 2 and abs(other - prevalence) > 2 * np.sqrt(free):
-            return [f"other rates fit about as well and give a prevalence of {other:.3g}"]
-    return []
+        if fit.optimum.at.value - mode.at.value < 2 and abs(other - prevalence) > 2 * error:
+            return f"other rates fit about as well and give a prevalence of {other:.3g}"
+    return None
 
 
 def _is_vague(error: float, rates: ErrorRates) -> bool:

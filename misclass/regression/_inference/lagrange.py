@@ -218,18 +218,12 @@ def _solve(matrix: Floats, damping: float, sides: Floats) -> Floats | None:
 def _line_search(
     goal: Goal, likelihood: Objective, region: Region, point: Point, step: _Step, leeway: float
 ) -> Point | None:
-    """Go as far as the first bound, then halve until ℓ + μg rises, or falls within ``leeway``."""
-    theta, change, multiplier = point.theta, step.change, step.multiplier
-    bound = np.where(change < 0, region.lower, region.upper)
-    with np.errstate(over="ignore"):
-        room = np.divide(bound - theta, change, out=np.full(len(theta), np.inf), where=change != 0)
-    length = min(1.0, room.min())
+    """The longest part of the step at which ℓ + μg rises, or falls within ``leeway``."""
+    multiplier = step.multiplier
     before = point.at.value + multiplier * goal.height(point.quantity[0])
-    for _ in range(_MOST_HALVINGS):
-        trial = np.where(room <= length, bound, theta + length * change)
+    for _, trial in region.halvings(point.theta, step.change, _MOST_HALVINGS):
         if (at := likelihood(trial)) is not None:
             quantity = goal.quantity(trial)
             if at.value + multiplier * goal.height(quantity[0]) > before - leeway:
                 return Point(trial, at, quantity, multiplier)
-        length /= 2
     return None

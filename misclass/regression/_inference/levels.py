@@ -10,10 +10,9 @@ from misclass._core.arrays import Floats
 from misclass._core.assay import Assay
 from misclass._core.varying import VaryingAssay
 from misclass.estimate import _tabulate
-from misclass.regression._data.columns import Column, check_spelling
+from misclass.regression._data.columns import MAX_NUMERIC_LEVELS, Column, check_spelling
 from misclass.regression._data.sample import Sample
 from misclass.regression._inference.crude import crude
-from misclass.regression._inference.targets import MAX_NUMERIC_LEVELS
 
 
 def levels_of(column: Column) -> dict[Any, float]:

@@ -108,7 +108,8 @@ class MultiPosterior(RiskPosterior):
 def _summarise_rate(draws: Floats, level: float) -> Estimate:
     """A central interval never holds 1, so it is extended where the draws pile up against it.
 
-    The lowest 2.5% of errors end at 4% of the median if none was seen, and at 14% after one.
+    Under the default prior, the lowest 2.5% of errors end at 0.2% of their median if none was
+    seen, at 9% after one, and at 19% after two.
     """
     central, (few, median) = summarise(draws, level), np.quantile(1 - draws, [0.025, 0.5])
     return replace(central, upper=1.0) if few < 0.1 * median else central

@@ -8,7 +8,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from misclass._core.arrays import Floats
 from misclass._core.assay import Assay, Rate
 from misclass._core.messages import counted, listing
 from misclass._core.notices import warn
@@ -83,9 +82,8 @@ def warn_if_prior_drags(drag: float) -> None:
 
 def warn_if_a_test_is_reversed(fit: Asymptotic[MultiLikelihood]) -> None:
     """The posterior of a test that is held to beat chance would show it only as useless."""
-    likelihood, k = fit.likelihood, len(fit.beta)
-    own = likelihood.places[1] == np.arange(len(likelihood.panel.tests))[:, None]
-    error: Floats = np.sqrt(np.abs(np.diag(own @ fit.inverse_information[k:, k:] @ own.T)))
+    likelihood = fit.likelihood
+    error = likelihood.youden_errors(fit.inverse_information)
     specificity, sensitivity = 1 - likelihood.parameters(fit.optimum.theta)[:, :-1]
     warn_if_worse_than_chance(likelihood.panel, sensitivity + 2 * error, specificity)
 

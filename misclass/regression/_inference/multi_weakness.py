@@ -13,6 +13,7 @@ from misclass.regression._fitting.multi_likelihood import MultiLikelihood
 from misclass.regression._fitting.multi_panel import RATE_NAMES
 from misclass.regression._fitting.multi_starts import find_multi_modes, without_covariates
 from misclass.regression._inference.delta_method import Asymptotic
+from misclass.regression._inference.identification import rival_mode
 from misclass.regression._inference.multi_identification import Identification, remedies
 from misclass.regression._inference.population import Population
 
@@ -60,7 +61,12 @@ def why_barely_identified(
     levels: int = 0,
 ) -> str | None:
     """``levels`` counts any random intercepts that were fitted to make a column of the design."""
-    return _one_class(fit) or _like_groups(fit, found, levels) or _vague(fit) or _rival(fit, modes)
+    return (
+        _one_class(fit)
+        or _like_groups(fit, found, levels)
+        or _vague(fit)
+        or rival_mode(fit, modes, _everyone(fit.likelihood))
+    )
 
 
 def _one_class(fit: Asymptotic[MultiLikelihood]) -> str | None:
@@ -100,17 +106,6 @@ def _vague(fit: Asymptotic[MultiLikelihood]) -> str | None:
         if position < len(tests) and error > 0.25:
             size = f"of {error:.2g}" if error < 1 else "above 1"
             return f"the {RATE_NAMES[status]} of {tests[position]!r} has a standard error {size}"
-    return None
-
-
-def _rival(fit: Asymptotic[MultiLikelihood], modes: Sequence[Optimum]) -> str | None:
-    everyone, k = _everyone(fit.likelihood), len(fit.beta)
-    prevalence, gradient, _ = everyone.mean_risk(fit.beta)
-    error = np.sqrt(gradient @ fit.inverse_information[:k, :k] @ gradient)
-    for mode in modes[1:]:
-        other = everyone.mean_risk(mode.theta[:k])[0]
-        if fit.optimum.at.value - mode.at.value < 2 and abs(other - prevalence) > 2 * error:
-            return f"other rates fit about as well and give a prevalence of {other:.3g}"
     return None
 
 

@@ -22,7 +22,7 @@ from misclass._core.rows import (
     weights_of,
 )
 from misclass.exceptions import MisclassWarning
-from misclass.regression._data.columns import Column, encode_frame
+from misclass.regression._data.columns import MAX_NUMERIC_LEVELS, Column, encode_frame
 from misclass.regression._data.frames import require_columns
 from misclass.regression._data.new_rows import counted_if_lazy
 from misclass.regression._data.patterns import collapse
@@ -34,8 +34,6 @@ from misclass.regression._inference.missing_weights import (
 from misclass.regression._inference.population import Population
 from misclass.regression._inference.unlike_sample import warn_of_absent_cells
 
-# Beyond this many values a numeric column is a measurement, not a set of groups.
-MAX_NUMERIC_LEVELS = 120
 _CURVE_POINTS = 30
 
 

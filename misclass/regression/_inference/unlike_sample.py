@@ -8,6 +8,7 @@ from misclass._core.arrays import Floats
 from misclass._core.messages import listing
 from misclass._core.notices import warn
 from misclass.exceptions import MisclassWarning
+from misclass.regression._data.columns import MAX_NUMERIC_LEVELS
 from misclass.regression._data.patterns import collapse
 from misclass.regression._data.sample import Sample
 
@@ -43,7 +44,9 @@ def warn_of_absent_cells(sample: Sample, values: Floats, positions: Sequence[int
     sample or a list of profiles. Neither has a hole.
     """
     listed = {j: np.unique(values[j]) for j in positions}
-    positions = [j for j in positions if sample.columns[j].levels or len(listed[j]) <= 120]
+    positions = [
+        j for j in positions if sample.columns[j].levels or len(listed[j]) <= MAX_NUMERIC_LEVELS
+    ]
     if len(positions) < 2:
         return
     inside, cells = np.ones(len(sample.people), dtype=bool), []
