@@ -260,10 +260,8 @@ class Asymptotic(Generic[_Likelihood]):
 
     def coefficients(self, to_units: Floats, names: Sequence[str], level: float) -> pd.DataFrame:
         covariance, df = self.coefficient_covariance(to_units, names)
-        estimate, variances = (
-            to_units @ self.optimum.theta[: to_units.shape[1]],
-            covariance.diagonal(),
-        )
+        estimate = to_units @ self.optimum.theta[: to_units.shape[1]]
+        variances = covariance.diagonal()
         alone = zip(variances[:, None, None], to_units[:, None], strict=True)
         error = np.sqrt([self.for_testing(*own).item() for own in alone])
         reach = special.stdtrit(df, (1 + level) / 2) * error

@@ -1,10 +1,9 @@
 import numpy as np
-import optimize
 import pandas as pd
 import pytest
 import statsmodels.api as sm
 from numpy.testing import assert_allclose
-from scipy import stats
+from scipy import optimize, stats
 from synthetic import BETA, SE, SP, build, design, near, survey, true_prevalence
 
 from misclass import (
