@@ -244,4 +244,5 @@ CASES = [
     covering(8, "300 households of three, validated", one.households, "BEC"),
     covering(6, "Those 40 among the exposed", one.heavy_among_the_exposed, "STD ML BEC"),
     covering(3, "1.5%, four slopes beside ten random areas", one.slopes_beside_areas, "BEC"),
+    covering(3, "30 random areas with SD 1.5, Sp 0.98 from 100", one.unlike_areas, "BEC"),
 ]

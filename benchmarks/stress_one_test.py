@@ -206,3 +206,13 @@ def slopes_beside_areas(rng, label):
     test = Test(0.9, 0.98, (100, 500))
     model = test.fit_cells(rng, label, cells, risk, 25, random_effects=["area"])
     yield "overall", model.marginal_prevalence, risk.mean()
+
+
+def unlike_areas(rng, label):
+    """The areas with fewest positives say more of the specificity than its validation does."""
+    cells = grid(area=range(30), a=[0, 1], b=[0, 1])
+    risk = expit(-4 + 0.7 * cells["a"] + rng.normal(0, 1.5, 30)[cells["area"]])
+    test = Test(0.9, 0.98, (100, 100))
+    model = test.fit_cells(rng, label, cells, risk, 75, random_effects=["area"], chains=2)
+    yield "overall", model.marginal_prevalence, risk.mean()
+    yield "SD", lambda: model.random_effects_summary()[:1], 1.5

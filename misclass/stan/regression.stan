@@ -34,12 +34,6 @@ functions {
     return log_inv_logit(share) + log1m_inv_logit(share);
   }
 
-  // Where shift_to_prevalence starts safely: the rarer status has its overall odds on average.
-  real shift_to_odds(vector eta, vector people_share, real prevalence) {
-    real side = prevalence < 0.5 ? 1 : -1;
-    return logit(prevalence) - side * log_sum_exp(log(people_share) + side * eta);
-  }
-
   // The density of an error rate whose complement is Beta(shapes[1], shapes[2]).
   real error_rate_prior(real rate, vector shapes) {
     return (shapes[1] - 1) * log1m(rate) + (shapes[2] - 1) * log(rate);
@@ -234,8 +228,8 @@ model {
   }
 
   if (pinned) {
-    if (B > 0) {
-      // Large wiggles take the mean risk too far for one step.
+    if (B + J > 0) {
+      // Large wiggles or random intercepts take the mean risk too far for one step.
       eta += shift_to_odds(eta, people_share, prevalence);
       eta += shift_to_prevalence(eta, people_share, prevalence);
     }

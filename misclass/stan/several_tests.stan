@@ -175,6 +175,11 @@ model {
   target += log_jacobian;
 
   if (pinned) {
+    if (J > 0) {
+      // Large random intercepts take the mean risk too far for one step.
+      eta += shift_to_odds(eta, people_share, prevalence);
+      eta += shift_to_prevalence(eta, people_share, prevalence);
+    }
     eta += shift_to_prevalence(eta, people_share, prevalence);
   }
 

@@ -118,7 +118,8 @@ class _BayesianEstimator(StanFitted, StatedAccuracy):
         scaled = at_likely_wiggliness(prior._scaled(sample), likelihood)
         spread_scale, overall = prior.random_effect_scale, None
         if isinstance(prior, NewmanPrior) and prior.cut:
-            overall = self._first_stage(sample, scaled, options.chains * options.draws, seed)
+            size = options.chains * options.draws
+            overall = self._first_stage(sample, scaled, spread_scale, size, seed)
             prior = replace(prior, cut=overall is not None)
 
         def monitored(samples: Samples) -> dict[str, Floats]:
@@ -171,13 +172,13 @@ class _BayesianEstimator(StanFitted, StatedAccuracy):
         return asked._resolved(slopes, likelihood.errors.free_false_positive, pulled)
 
     def _first_stage(
-        self, sample: Sample, prior: ScaledPrior, size: int, seed: int
+        self, sample: Sample, prior: ScaledPrior, spread_scale: float, size: int, seed: int
     ) -> FirstStage | None:
         """The cut's first draws; None if there are none, and the cut was only the default."""
         assay = self._assay()
         overall: FirstStage | None
         if isinstance(assay, Assay):
-            overall = draw_overall(sample, assay, prior, size, seed)
+            overall = draw_overall(sample, assay, prior, spread_scale, size, seed)
         else:
             overall = OverallByGroup.draw(sample, assay, size, seed)
         if overall is None and isinstance(self.prior, NewmanPrior) and self.prior.cut is True:

@@ -12,6 +12,7 @@ from misclass._core.arrays import Floats
 from misclass._core.assay import Assay
 from misclass.regression._data.sample import Sample
 from misclass.regression._fitting.cut import Overall
+from misclass.regression._fitting.cut_levels import gain_from_levels
 from misclass.regression._fitting.priors import ScaledPrior
 from misclass.regression._fitting.whitening import find_pinned_mode
 
@@ -22,12 +23,12 @@ _KNOTS = 7
 
 
 def draw_overall(
-    sample: Sample, assay: Assay, prior: ScaledPrior, size: int, seed: int
+    sample: Sample, assay: Assay, prior: ScaledPrior, spread_scale: float, size: int, seed: int
 ) -> Overall | None:
     """The first stage, by rising κ; None if the data leave too little of it to draw from."""
     if (overall := Overall.draw(sample, assay, size, seed)) is None:
         return None
-    evidence = _evidence(sample, overall, prior)
+    evidence = _evidence(sample, overall, prior, spread_scale)
     if min(_log_weights(evidence)) == 0:
         return overall
     if (pool := Overall.draw(sample, assay, max(4 * size, 10_000), seed)) is None:
@@ -36,7 +37,7 @@ def draw_overall(
     knots = np.sort(list(evidence))
     hopeless = knots[_log_weights(evidence) < -10]
     pool = pool[pool.kappa >= hopeless.max(initial=0)]
-    evidence |= _evidence(sample, pool, prior)
+    evidence |= _evidence(sample, pool, prior, spread_scale)
     knots = np.sort(list(evidence))
     log_weight = interpolate.PchipInterpolator(knots, _log_weights(evidence))
     running = np.cumsum(np.exp(log_weight(pool.kappa.clip(knots[0], knots[-1]))))
@@ -45,8 +46,10 @@ def draw_overall(
     return pool[np.searchsorted(running, running[-1] * (np.arange(size) + 0.5) / size)]
 
 
-def _evidence(sample: Sample, overall: Overall, prior: ScaledPrior) -> dict[float, float]:
-    """At evenly spaced κ, Laplace's log Bayes factor of the slopes, up to a constant."""
+def _evidence(
+    sample: Sample, overall: Overall, prior: ScaledPrior, spread_scale: float
+) -> dict[float, float]:
+    """At evenly spaced κ, the log Bayes factor of the slopes and levels, up to a constant."""
     kappa, evidence = overall.kappa, {}
     for place in np.unique(np.searchsorted(kappa, np.linspace(kappa[0], kappa[-1], _KNOTS))):
         point = overall[max(place - 10, 0) : place + 10].mean()
@@ -56,6 +59,8 @@ def _evidence(sample: Sample, overall: Overall, prior: ScaledPrior) -> dict[floa
         assert flat is not None
         # The mode's value holds the log of Youden's index, which is no part of the likelihood.
         gain = mode.at.value - np.log(1 - likelihood.errors.fixed.total) - flat.value
+        eta = mode.theta @ sample.matrix
+        gain += gain_from_levels(sample, eta, likelihood.errors.fixed, spread_scale)
         evidence[round(float(point.kappa), 9)] = gain + np.linalg.slogdet(root[1:])[1]
     return evidence
 

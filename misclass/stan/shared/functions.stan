@@ -15,3 +15,9 @@
                  / (mean_risk * (1 - mean_risk));
     return (logit(prevalence) - logit(mean_risk)) / slope;
   }
+
+  // Where shift_to_prevalence starts safely: the rarer status has its overall odds on average.
+  real shift_to_odds(vector eta, vector people_share, real prevalence) {
+    real side = prevalence < 0.5 ? 1 : -1;
+    return logit(prevalence) - side * log_sum_exp(log(people_share) + side * eta);
+  }

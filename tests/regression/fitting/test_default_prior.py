@@ -7,8 +7,8 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 from posteriors import assert_same_distribution, importance_sample
-from scipy import stats
-from scipy.special import expit, logsumexp
+from scipy import optimize, stats
+from scipy.special import expit, logsumexp, softmax
 from statsmodels.nonparametric.smoothers_lowess import lowess
 from synthetic import SE, SP, build, loglik, survey
 
@@ -21,6 +21,11 @@ from misclass import (
     WeakIdentificationWarning,
     estimate_prevalence,
 )
+from misclass.regression._data.per_row import PerRow
+from misclass.regression._data.reading import read_sample
+from misclass.regression._data.table import Encoding
+from misclass.regression._fitting.cut_levels import gain_from_levels
+from misclass.regression._fitting.error_rates import ErrorRates
 from misclass.regression._fitting.shared_variance import slope_covariance
 
 LOGISTIC_VARIANCE = np.pi**2 / 3
@@ -217,6 +222,35 @@ def test_a_few_null_slopes_beside_random_effects_do_not_drag_the_prevalence():
     model.fit(cells, positives, trials=np.full(160, 25))
     exact = estimate_prevalence(134, 4000, **accuracy, method="bayes")
     assert model.marginal_prevalence(cells).estimate == pytest.approx(exact.estimate, rel=0.05)
+
+
+def test_random_areas_with_few_positives_rule_out_false_ones():
+    """The validation allows a rate of 9%, but half of the areas have under 4% positive."""
+    cells = pd.DataFrame(product(range(30), [0, 1], [0, 1]), columns=["area", "a", "b"])
+    risk = expit(-4 + 2 * stats.norm.ppf((cells["area"] + 0.5) / 30) + 0.7 * cells["a"])
+    positives = np.random.default_rng(0).binomial(75, 0.02 + 0.88 * risk)
+    accuracy = {"sensitivity": 0.9, "specificity": Validation(96, 100)}
+    model = build(BayesMisclassLogit, **accuracy, random_effects=["area"], chains=2)
+    got = model.fit(cells, positives, trials=np.full(120, 75)).marginal_prevalence(cells)
+    assert model.prior_.cut
+    assert 0.7 * risk.mean() < got.lower < risk.mean() < got.upper
+    assert model.random_effects_summary()["estimate"].iloc[0] == pytest.approx(2, rel=0.2)
+
+
+def test_the_gain_from_random_intercepts_matches_quadrature():
+    cells, positives = pd.DataFrame({"area": range(8)}), np.array([3, 5, 6, 8, 12, 20, 35, 70])
+    encoding = Encoding("1", None, ("area",))
+    sample = read_sample(cells, positives, PerRow(trials=np.full(8, 200)), encoding)
+    z = np.linspace(-8, 8, 4001)[:, None]
+
+    def log_evidence(mean, spread):
+        logs = stats.binom.logpmf(positives, 200, 0.02 + 0.88 * expit(mean + spread * z))
+        return np.log(softmax(-(z[:, 0] ** 2) / 2) @ np.exp(logs)).sum() - spread**2 / 2
+
+    apart = optimize.minimize(lambda x: -log_evidence(*x), [-3, 1]).fun
+    alike = stats.binom.logpmf(positives, 200, positives.mean() / 200).sum()
+    got = gain_from_levels(sample, np.full(8, -2.0), ErrorRates(0.02, 0.1), 1.0)
+    assert got == pytest.approx(-apart - alike, abs=0.05)
 
 
 def test_a_cut_that_cannot_be_made_is_refused():
