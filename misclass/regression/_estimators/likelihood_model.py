@@ -31,9 +31,10 @@ class LikelihoodModel(Model):
         -------
         DataFrame
             A row per term, with ``statistic``, ``df`` and ``p_value``: a likelihood ratio's χ².
-            Under a survey design it is the Wald F of R's ``regTermTest``, and adds
-            ``denominator_df``. Its p-value is NaN where the design has too few clusters for the
-            term, and somewhat too small for a term that varies only between clusters.
+            Under a survey design it is the Wald F of R's ``regTermTest``, with a floor on the
+            variance as in ``summary``, and adds ``denominator_df``. Its p-value is NaN where the
+            design has too few clusters for the term, and somewhat too small for a term that varies
+            only between clusters.
         """
         check_is_fitted(self)
         with without_repeats():

@@ -170,7 +170,9 @@ class Results:
             A row per term, ``Intercept`` first. Likelihood fits add a ``p_value``. The name of
             its columns says whether it describes the true status or the test result. A smoothed
             column's row, such as ``age (linear part)``, is only the slope of the line that its
-            curve bends around, and has no odds ratio: use ``prevalence_curve``.
+            curve bends around, and has no odds ratio: use ``prevalence_curve``. Where few
+            people with large survey weights are positive, limits are wider and p-values larger
+            than ``std_error`` implies.
         """
         check_is_fitted(self)
         design = self._sample.design

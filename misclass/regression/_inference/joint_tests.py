@@ -108,19 +108,21 @@ def _wald(
     """As R's regTermTest, above the weights' floor. Fewer units than coefficients test nothing."""
     assert fit.survey is not None
 
-    def beyond(span: Floats) -> tuple[float, float]:
-        """Wald's χ² for the coefficients lying in the span, and the design's degrees of freedom."""
+    def beyond(span: Floats) -> Floats:
+        """The contrasts that are 0 when the coefficients lie in the span."""
         contrasts = np.eye(len(fit.beta))[~span.any(axis=0)]
-        if len(contrasts) + len(span) < len(fit.beta):
-            contrasts = linalg.null_space(span).T
-        covariance, dfs = fit.coefficient_covariance(contrasts, [name] * len(contrasts))
-        gap = contrasts @ fit.beta
-        return float(gap @ invert(fit.for_testing(covariance, contrasts)) @ gap), dfs.min()
+        complete = len(contrasts) + len(span) >= len(fit.beta)
+        return contrasts if complete else linalg.null_space(span).T
 
-    (wald, df), tested = beyond(smaller), len(larger) - len(smaller)
-    if len(fit.beta) - len(smaller) > fit.survey.df:
-        return np.nan, tested, np.nan, df
+    contrasts, tested = beyond(smaller), len(larger) - len(smaller)
+    covariance, dfs = fit.coefficient_covariance(contrasts, [name] * len(contrasts))
+    if len(contrasts) > fit.survey.df:
+        return np.nan, tested, np.nan, dfs.min()
+    covariance, gap = fit.for_testing(covariance, contrasts), contrasts @ fit.beta
+    wald = gap @ invert(covariance) @ gap
     if len(larger) < len(fit.beta):
-        wald -= beyond(larger)[0]
-    statistic = max(wald, 0.0) / tested
-    return statistic, tested, special.fdtrc(tested, df, statistic), df
+        # Less that of the interactions alone, whose contrasts are combinations of these.
+        within = beyond(larger) @ contrasts.T
+        wald -= within @ gap @ invert(within @ covariance @ within.T) @ within @ gap
+    statistic = max(float(wald), 0.0) / tested
+    return statistic, tested, special.fdtrc(tested, dfs.min(), statistic), dfs.min()

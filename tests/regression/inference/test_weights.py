@@ -189,3 +189,16 @@ def test_a_separated_group_under_weights_leaves_the_other_limits_alone(seed):
     model.fit(X, y * ~X["empty"], survey_weight=rng.lognormal(0, 1, 400))
     row = model.summary().loc["age"]
     assert 1.96 <= (row["upper"] - row["estimate"]) / row["std_error"] < 4
+
+
+def test_a_main_effect_beside_its_interaction_is_tested_under_one_floor():
+    """In a saturated table, that is the precision-weighted mean of the two log odds ratios."""
+    X = pd.DataFrame({"a": [0, 0, 1, 1, 1], "b": [0, 1, 0, 1, 1]})
+    positives, tested = np.array([40, 50, 70, 60, 0]), np.array([1000, 1000, 1000, 1000, 30])
+    model = StandardRGLogit(**PERFECT, formula="a * b")
+    model.fit(X, positives, trials=tested, survey_weight=[1, 1, 1, 1, 25])
+    share, size = np.array([0.04, 0.05, 0.07, 60 / 1750]), [1000] * 3 + [1750**2 / 19_750]
+    logit, variance = np.log(share / (1 - share)), 1 / (size * share * (1 - share))
+    ratios, precisions = logit[2:] - logit[:2], 1 / (variance[2:] + variance[:2])
+    wanted = (ratios @ precisions) ** 2 / precisions.sum()
+    assert model.joint_tests().loc["a", "statistic"] == pytest.approx(wanted, rel=0.01)
