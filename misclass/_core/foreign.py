@@ -27,7 +27,7 @@ def to_pandas(values: Any) -> Any:
 
     What a NumPy array masks becomes missing.
     """
-    if isinstance(values, np.ma.MaskedArray) and np.ma.is_masked(values):
+    if isinstance(values, np.ma.MaskedArray) and not values.dtype.names and np.ma.is_masked(values):
         return np.ma.filled(values.astype(float if values.dtype.kind in "iuf" else object), np.nan)
     if isinstance(values, pd.DataFrame | pd.Series | np.ndarray):
         return values

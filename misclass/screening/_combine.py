@@ -8,6 +8,11 @@ from misclass._core.assay import Accuracy, Rate
 from misclass._core.checks import check_pairs
 from misclass.accuracy import Beta
 
+_RATE_NAMED = {
+    **dict.fromkeys(("se", "sn", "sens", "sensitivity", "sensibilidad", "tpr"), "se"),
+    **dict.fromkeys(("sp", "spec", "specificity", "especificidad", "tnr"), "sp"),
+}
+
 
 def in_series(*tests: tuple[Accuracy, Accuracy]) -> tuple[float | Beta, float | Beta]:
     """The accuracy when a person is positive only if every test is.
@@ -48,7 +53,7 @@ def in_parallel(*tests: tuple[Accuracy, Accuracy]) -> tuple[float | Beta, float 
 def _check(tests: Sequence[tuple[Accuracy, Accuracy]]) -> tuple[list[Rate], list[Rate]]:
     if not tests:
         raise TypeError("Give one or more tests, each as a pair (sensitivity, specificity).")
-    named = {f"test {number}": _in_order(test) for number, test in enumerate(tests, start=1)}
+    named = {f"test {n}": _in_order(f"test {n}", test) for n, test in enumerate(tests, start=1)}
     pairs = dict(zip(named, check_pairs("sensitivity, specificity", **named), strict=True))
     return (
         [Rate.check(f"The sensitivity of {name}", se) for name, (se, _) in pairs.items()],
@@ -56,12 +61,16 @@ def _check(tests: Sequence[tuple[Accuracy, Accuracy]]) -> tuple[list[Rate], list
     )
 
 
-def _in_order(test: Any) -> Any:
+def _in_order(name: str, test: Any) -> Any:
     """A dict or a Series that names its rates is read by those names."""
-    names = ["sensitivity", "specificity"]
-    if hasattr(test, "keys") and list(test.keys()) == names[::-1]:
-        return {name: test[name] for name in names}
-    return test
+    keys = list(test.keys()) if hasattr(test, "keys") else []
+    rates = [_RATE_NAMED.get(str(key).strip().casefold()) for key in keys]
+    if len(keys) != 2 or not any(rates):
+        return test
+    if rates[0] == rates[1]:
+        raise ValueError(f"{name} names one rate twice: {keys}. Give (sensitivity, specificity).")
+    first, second = (test[key] for key in keys)
+    return (second, first) if rates[0] == "sp" or rates[1] == "se" else (first, second)
 
 
 def _combine(rates: Sequence[Rate], need_all: bool) -> float | Beta:

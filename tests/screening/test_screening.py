@@ -138,8 +138,9 @@ def test_uncertain_tests_combine_to_a_beta():
 
 
 @pytest.mark.parametrize("kind", [dict, pd.Series])
-def test_combined_tests_read_named_rates_by_name(kind):
-    test = kind({"specificity": 0.99, "sensitivity": 0.8})
+@pytest.mark.parametrize("names", ["specificity sensitivity", "Sp Se", "other Sensitivity"])
+def test_combined_tests_read_named_rates_by_name(kind, names):
+    test = kind(dict(zip(names.split(), (0.99, 0.8), strict=True)))
     assert screening.in_series(test, test) == pytest.approx((0.8**2, 1 - 0.01**2))
     assert screening.in_parallel(test, (0.5, 0.9)) == pytest.approx((0.9, 0.99 * 0.9))
 
