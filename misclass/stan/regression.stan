@@ -185,15 +185,7 @@ model {
   vector[N] eta = X * beta;
 
   // Priors.
-  if (uniform_prevalence) {
-    target += logistic_lpdf(beta[1] | 0, 1);
-  } else if (learn_scale) {
-    vector[K] standard = prior_root * (beta - prior_mean);
-    target += -0.5 * (square(standard[1]) + dot_self(standard[2:K] / slope_scale[1]));
-    target += -0.5 * square(slope_scale[1]) - (K - B - 1) * log(slope_scale[1]);
-  } else {
-    target += -0.5 * dot_self(prior_root * (beta - prior_mean));
-  }
+#include shared/coefficient_prior.stan
   if (B > 0) {
     // wiggle ~ normal(0, wiggliness), and that is half-normal.
     vector[B] wiggle_sd = wiggliness[smooth_of];
@@ -218,23 +210,9 @@ model {
     target += studies_prior(x, mixture_height[s], mixture_mean[s], mixture_sd[s]);
   }
   target += log_jacobian;
-  if (J > 0) {
-    // effect ~ normal(0, spread), and that is half-normal.
-    target += -0.5 * dot_self(spread / spread_scale);
-    target += -0.5 * dot_self(effect ./ spread[set_of]);
-    for (g in 1:G) {
-      eta += effect[level[g]];
-    }
-  }
+#include shared/levels_prior.stan
 
-  if (pinned) {
-    if (B + J > 0) {
-      // Large wiggles or random intercepts take the mean risk too far for one step.
-      eta += shift_to_odds(eta, people_share, prevalence);
-      eta += shift_to_prevalence(eta, people_share, prevalence);
-    }
-    eta += shift_to_prevalence(eta, people_share, prevalence);
-  }
+#include shared/pin.stan
 
   // Test results. Counts are real, as fractional weights need, so the binomial is written out.
   if (varying) {

@@ -97,6 +97,9 @@ data {
   real<lower=0> scale_guess;
   vector<lower=0, upper=1>[K] follows_scale; // 1 where the prior dominates a slope, 0 where data do
 }
+transformed data {
+  int B = 0;                            // no terms are the wiggles of a smooth
+}
 parameters {
   vector[Z - pinned] z;
   vector<lower=0>[learn_scale] slope_scale;
@@ -149,15 +152,7 @@ model {
   vector[N] eta = X * beta;
 
   // Priors.
-  if (uniform_prevalence) {
-    target += logistic_lpdf(beta[1] | 0, 1);
-  } else if (learn_scale) {
-    vector[K] standard = prior_root * (beta - prior_mean);
-    target += -0.5 * (square(standard[1]) + dot_self(standard[2:K] / slope_scale[1]));
-    target += -0.5 * square(slope_scale[1]) - (K - 1) * log(slope_scale[1]);
-  } else {
-    target += -0.5 * dot_self(prior_root * (beta - prior_mean));
-  }
+#include shared/coefficient_prior.stan
   if (P > 0) {
     target += error_rate_prior(fp[free_fp], specificity_shapes);
   }
@@ -165,23 +160,10 @@ model {
     target += error_rate_prior(fn[free_fn], sensitivity_shapes);
   }
   target += -0.5 * dot_self(loading);
-  if (J > 0) {
-    target += -0.5 * dot_self(spread / spread_scale);
-    target += -0.5 * dot_self(effect ./ spread[set_of]);
-    for (g in 1:G) {
-      eta += effect[level[g]];
-    }
-  }
+#include shared/levels_prior.stan
   target += log_jacobian;
 
-  if (pinned) {
-    if (J > 0) {
-      // Large random intercepts take the mean risk too far for one step.
-      eta += shift_to_odds(eta, people_share, prevalence);
-      eta += shift_to_prevalence(eta, people_share, prevalence);
-    }
-    eta += shift_to_prevalence(eta, people_share, prevalence);
-  }
+#include shared/pin.stan
 
   // The chance of each set of results. A case's positives are right, and a non-case's are wrong.
   vector[R] if_case = if_independent(positive, negative, fn);
