@@ -85,6 +85,11 @@ class Sample:
         return float(self.counts[1::2].sum()) / self.size
 
     @property
+    def rarer_count(self) -> float:
+        """How many people have the rarer result."""
+        return min(self.apparent, 1 - self.apparent) * self.size
+
+    @property
     def group_columns(self) -> tuple[Column, ...]:
         return self.columns[len(self.design.terms.columns) :]
 

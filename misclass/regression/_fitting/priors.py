@@ -14,10 +14,15 @@ from misclass._core.pickling import Versioned
 from misclass.regression._data.design_matrix import Design
 from misclass.regression._data.sample import Sample
 from misclass.regression._data.smooths import WIGGLES
-from misclass.regression._fitting.shared_variance import slope_covariance, two_valued_gap
+from misclass.regression._fitting.shared_variance import (
+    LOGISTIC_VARIANCE,
+    MAX_INDICATOR_SD,
+    slope_covariance,
+    two_valued_gap,
+)
 
 # The SD of the standard logistic distribution, under which a probability is uniform.
-_LOGISTIC_SD = np.pi / np.sqrt(3)
+_LOGISTIC_SD = np.sqrt(LOGISTIC_VARIANCE)
 # Of the half-normal prior on a smooth's typical distance from its line, in log odds.
 WIGGLINESS_SCALE = 1.0
 
@@ -117,7 +122,7 @@ class NewmanPrior(Versioned):
 
     intercept: Literal["wide", "shared"] = "wide"
     covariates: Literal["standardized", "centered", "raw"] = "standardized"
-    max_indicator_sd: float | None = 2.5
+    max_indicator_sd: float | None = MAX_INDICATOR_SD
     random_effect_scale: float = 1.0
     learn_scale: bool | Literal["auto"] = "auto"
     variance_per: Literal["auto", "covariate", "slope"] = "auto"

@@ -16,6 +16,8 @@ from misclass.regression._data.sample import Sample
 from misclass.regression._data.terms import Term
 
 LOGISTIC_VARIANCE = np.pi**2 / 3
+# By default, the widest prior on the log odds ratio of an indicator.
+MAX_INDICATOR_SD = 2.5
 
 
 def slope_covariance(sample: Sample, max_indicator_sd: float | None) -> Floats:

@@ -11,12 +11,10 @@ from misclass._core.varying import VaryingAssay, VaryingRate
 from misclass.regression._data.rate_design import RateMatrices
 from misclass.regression._data.sample import Sample
 from misclass.regression._fitting.error_rates import Errors
-from misclass.regression._fitting.shared_variance import slope_covariance
+from misclass.regression._fitting.shared_variance import MAX_INDICATOR_SD, slope_covariance
 
 # A rate this near 0 or 1 is as good as there, and its square stays finite.
 _MAX_LOGIT = 30.0
-# As NewmanPrior's default.
-_MAX_INDICATOR_SD = 2.5
 
 
 @dataclass(frozen=True)
@@ -107,7 +105,7 @@ class VaryingErrors:
             design, matrix = rows.designs[which].design, self.models[which].matrix
             if design is not None and len(matrix) > 1:
                 as_risk = replace(sample, design=design, matrix=matrix, values=values)
-                covariance = slope_covariance(as_risk, _MAX_INDICATOR_SD)
+                covariance = slope_covariance(as_risk, MAX_INDICATOR_SD)
                 slopes = slice(own.start + 1, own.stop)
                 root[slopes, slopes] = np.linalg.inv(np.linalg.cholesky(covariance))
         return root

@@ -6,7 +6,6 @@ from functools import cached_property
 from typing import Generic, TypeVar
 
 import numpy as np
-import pandas as pd
 from scipy import linalg, special
 
 from misclass._core.arrays import Floats
@@ -19,7 +18,7 @@ from misclass.regression._fitting.fisher_scoring import Optimum, inverse_root, i
 from misclass.regression._fitting.likelihood import OneTestLikelihood
 from misclass.regression._inference.population import Population, covariate_covariance
 
-_FEW_CLUSTERS = 3.5
+FEW_CLUSTERS = 3.5
 _Likelihood = TypeVar("_Likelihood", bound=BaseLikelihood, covariant=True)
 
 
@@ -102,7 +101,7 @@ class Asymptotic(Generic[_Likelihood]):
         if influence is not None:
             sampling *= 1 - self.survey.explained(influence, sampling)
         least = validation + sampling * self.weighting_effect(gradient)
-        variance, df = self._guarded(gradient, variance, least, self.survey.df, subject)
+        variance, df = self.guarded(gradient, variance, least, self.survey.df, subject)
         least = validation + floor * (least - validation)
         return float(max(special.stdtrit(df, (1 + level) / 2) * variance**0.5, z * least**0.5))
 
@@ -118,17 +117,22 @@ class Asymptotic(Generic[_Likelihood]):
         noise = np.sqrt((parts**2 * (1 / spread - 3)) @ fourths)
         return float(min(2 * noise / max(parts @ squares, 1e-300), 1.0))
 
-    @cached_property
-    def _root_of_weights(self) -> Floats:
-        """Of the score's variance by the weights alone, with the validation studies.
-
-        Its squares cannot cancel to a negative variance, as a separated group's products can.
-        """
-        assert self.survey is not None
-        squares = self.survey.squared_weights(self.likelihood.counts.shape)
-        at = replace(self.likelihood, counts=squares)(self.optimum.theta)
+    def information_of(self, counts: Floats) -> Floats:
+        """What these people would give at the estimate, with the validation studies."""
+        at = replace(self.likelihood, counts=counts)(self.optimum.theta)
         assert at is not None
-        return at.expected @ inverse_root(at.expected)
+        return at.expected
+
+    @cached_property
+    def information_of_weights(self) -> Floats:
+        """The score's variance by the weights alone, with the validation studies."""
+        assert self.survey is not None
+        return self.information_of(self.survey.squared_weights(self.likelihood.counts.shape))
+
+    @cached_property
+    def root_of_weights(self) -> Floats:
+        """Its squares cannot cancel to a negative variance, as a separated group's products can."""
+        return self.information_of_weights @ inverse_root(self.information_of_weights)
 
     def floored(self, of_design: Floats, of_weights: Floats, gradients: Floats) -> Floats:
         """A sandwich of these quantities, kept above a share of what the weights alone imply.
@@ -142,19 +146,6 @@ class Asymptotic(Generic[_Likelihood]):
         directions = of_weights @ levers
         return (directions * np.maximum(ratios, doubts)) @ directions.T
 
-    def for_testing(self, covariance: Floats, to_units: Floats) -> Floats:
-        """That of some combinations of the coefficients, as their limits and tests take it."""
-        if self.survey is None:
-            return covariance
-        gradients = self.in_parameters(to_units)
-        root = gradients @ self.inverse_information @ self._root_of_weights
-        least = root @ root.T
-        # In units of their own errors, since those of a separated group dwarf the others.
-        errors = np.sqrt(np.maximum(np.diag(least), np.diag(covariance)))
-        scales = np.outer(errors, errors)
-        least = least / scales + 1e-12 * np.eye(len(errors))
-        return self.floored(covariance / scales, least, gradients / errors[:, None]) * scales
-
     def _lever(self, gradient: Floats) -> Floats:
         """Per pattern, what a unit of score in the log odds adds to a quantity."""
         return (gradient @ self.inverse_information)[: len(self.beta)] @ self.likelihood.matrix
@@ -165,7 +156,7 @@ class Asymptotic(Generic[_Likelihood]):
         by_rates = levers[:, likelihood.n_terms :]
         return (by_rates * likelihood.validation_information(self.optimum.theta)) @ by_rates.T
 
-    def _guarded(
+    def guarded(
         self,
         gradient: Floats,
         variance: float,
@@ -185,7 +176,7 @@ class Asymptotic(Generic[_Likelihood]):
         clusters = self.survey.concentration(self._lever(gradient) ** 2 * self._per_person[1])
         if clusters is None or clusters >= below:
             return variance, df
-        if clusters < _FEW_CLUSTERS:
+        if clusters < FEW_CLUSTERS:
             warn(
                 f"{subject} rests on about {clusters:.0f} of the design's clusters, so its "
                 "standard error is unreliable and its interval is widened. Merge groups.",
@@ -232,45 +223,3 @@ class Asymptotic(Generic[_Likelihood]):
                 eta = self.beta @ population.matrix
                 influence[:, population.sampled] += population.influence(eta)
             yield influence
-
-    @property
-    def residual_df(self) -> float:
-        """Of the coefficients under a design."""
-        return np.inf if self.survey is None else max(self.survey.df - (len(self.beta) - 1), 1)
-
-    def coefficient_covariance(
-        self, to_units: Floats, names: Sequence[str]
-    ) -> tuple[Floats, Floats]:
-        """Of these combinations of the coefficients, and the degrees of freedom of each."""
-        gradients = self.in_parameters(to_units)
-        covariance, df = self.covariance(gradients), np.full(len(names), np.inf)
-        if self.survey is not None:
-            model = np.diag(self.model_covariance(gradients))
-            for j, name in enumerate(names):
-                least = model[j] * self.weighting_effect(gradients[j])
-                covariance[j, j], df[j] = self._guarded(
-                    gradients[j],
-                    covariance[j, j],
-                    least,
-                    self.residual_df,
-                    repr(name),
-                    _FEW_CLUSTERS,
-                )
-        return covariance, df
-
-    def coefficients(self, to_units: Floats, names: Sequence[str], level: float) -> pd.DataFrame:
-        covariance, df = self.coefficient_covariance(to_units, names)
-        estimate = to_units @ self.optimum.theta[: to_units.shape[1]]
-        variances = covariance.diagonal()
-        alone = zip(variances[:, None, None], to_units[:, None], strict=True)
-        error = np.sqrt([self.for_testing(*own).item() for own in alone])
-        reach = special.stdtrit(df, (1 + level) / 2) * error
-        return pd.DataFrame(
-            {
-                "estimate": estimate,
-                "lower": estimate - reach,
-                "upper": estimate + reach,
-                "std_error": np.sqrt(variances),
-                "p_value": 2 * special.stdtr(df, -np.abs(estimate) / error),
-            }
-        )

@@ -6,7 +6,7 @@ mapped from covariance H⁻¹ to H⁻¹(cJ + P)H⁻¹, where c = (t/z)² on the 
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
@@ -25,6 +25,7 @@ from misclass.regression._fitting.varying_likelihood import VaryingLikelihood
 from misclass.regression._inference.delta_method import Asymptotic
 from misclass.regression._inference.population import Population, subject_of
 from misclass.regression._inference.protocol import ContrastKind
+from misclass.regression._inference.wald_coefficients import coefficient_covariance, residual_df
 from misclass.stan._sampling import Samples
 
 # The level at which normal draws stand in for Student's t.
@@ -58,11 +59,13 @@ class DesignAdjustment:
         root = inverse_root(mode.at.expected)
         scores = likelihood.person_scores(theta, root.T)
         by_unit = np.array([survey.deviations(score) for score in scores]) * _stretch(survey)
-        of_data, of_weights = (
-            root.T @ _information(likelihood, theta, counts) @ root
-            for counts in (sample.counts, survey.squared_weights(sample.counts.shape))
-        )
         fit = Asymptotic(likelihood, mode, survey)
+        of_rates = likelihood.validation_information(theta)
+        validation = np.diag(np.r_[np.zeros(likelihood.n_terms), of_rates])
+        of_data, of_weights = (
+            root.T @ (information - validation) @ root
+            for information in (fit.information_of(sample.counts), fit.information_of_weights)
+        )
         of_design = fit.floored(by_unit @ by_unit.T, of_weights, np.linalg.inv(root))
         target = of_design + np.eye(len(theta)) - of_data
 
@@ -141,9 +144,9 @@ class DesignAdjustment:
     ) -> pd.DataFrame:
         """The coefficients' table, with a likelihood fit's width for those on very few clusters."""
         self.warn_of_level(level)
-        covariance, df = self.fit.coefficient_covariance(to_units, names)
+        covariance, df = coefficient_covariance(self.fit, to_units, names)
         reach = special.stdtrit(df, (1 + level) / 2) * np.sqrt(np.diag(covariance))
-        reach = np.where(df < self.fit.residual_df, reach, 0)
+        reach = np.where(df < residual_df(self.fit), reach, 0)
         table["lower"] = np.minimum(table["lower"], table["estimate"] - reach)
         table["upper"] = np.maximum(table["upper"], table["estimate"] + reach)
         return table
@@ -152,17 +155,6 @@ class DesignAdjustment:
 def _stretch(survey: SurveyDesign, level: float = _LEVEL) -> float:
     """√c."""
     return special.stdtrit(survey.df, (1 + level) / 2) / special.ndtri((1 + level) / 2)
-
-
-def _information(
-    likelihood: Likelihood | VaryingLikelihood, theta: Floats, counts: Floats
-) -> Floats:
-    """Of these people, without the validation's."""
-    likelihood = replace(likelihood, counts=counts)
-    at = likelihood(theta)
-    assert at is not None
-    validation = np.r_[np.zeros(likelihood.n_terms), likelihood.validation_information(theta)]
-    return at.expected - np.diag(validation)
 
 
 def _power(symmetric: Floats, power: float) -> Floats:

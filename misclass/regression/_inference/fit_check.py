@@ -149,9 +149,8 @@ class FitCheck:
 
 def small_sets(sample: Sample) -> list[int]:
     """The sets of random intercepts whose levels average under five of the rarer result."""
-    rarer = min(sample.apparent, 1 - sample.apparent) * sample.size
     sizes = (len(column.levels) for column in sample.group_columns)
-    return [which for which, levels in enumerate(sizes) if rarer < 5 * levels]
+    return [which for which, levels in enumerate(sizes) if sample.rarer_count < 5 * levels]
 
 
 def small_groups(sample: Sample) -> tuple[Integers, ...]:
@@ -161,8 +160,7 @@ def small_groups(sample: Sample) -> tuple[Integers, ...]:
 
 def formula_rows(sample: Sample, residuals: Residuals, eta: Floats) -> list[Row]:
     """The overall test, by fitted log odds ``eta``, and one for each covariate."""
-    rarer = min(sample.apparent, 1 - sample.apparent) * sample.size
-    groups = int(np.clip(rarer // 10, 3, MOST_GROUPS))
+    groups = int(np.clip(sample.rarer_count // 10, 3, MOST_GROUPS))
     rows = [Row(residuals.test(by_group(quantile_groups(eta, sample.people, groups))))]
     terms, categories = sample.design.terms, sample.design.categories
     for position, column in enumerate(terms.columns):

@@ -22,6 +22,7 @@ from misclass.regression._fitting.fisher_scoring import Optimum, invert
 from misclass.regression._fitting.likelihood import Likelihood
 from misclass.regression._fitting.starts import find_modes, fit_from_null
 from misclass.regression._inference.delta_method import Asymptotic
+from misclass.regression._inference.wald_coefficients import coefficient_covariance, for_testing
 
 # From a likelihood to its maximum, and how many parameters the data identify.
 Refit = Callable[[Any], tuple[Optimum, int]]
@@ -115,10 +116,10 @@ def _wald(
         return contrasts if complete else linalg.null_space(span).T
 
     contrasts, tested = beyond(smaller), len(larger) - len(smaller)
-    covariance, dfs = fit.coefficient_covariance(contrasts, [name] * len(contrasts))
+    covariance, dfs = coefficient_covariance(fit, contrasts, [name] * len(contrasts))
     if len(contrasts) > fit.survey.df:
         return np.nan, tested, np.nan, dfs.min()
-    covariance, gap = fit.for_testing(covariance, contrasts), contrasts @ fit.beta
+    covariance, gap = for_testing(fit, covariance, contrasts), contrasts @ fit.beta
     wald = gap @ invert(covariance) @ gap
     if len(larger) < len(fit.beta):
         # Less that of the interactions alone, whose contrasts are combinations of these.

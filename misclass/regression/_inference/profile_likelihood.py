@@ -20,13 +20,18 @@ from misclass.regression._inference.protocol import accuracy_table, chances
 
 
 @dataclass(frozen=True)
-class Profiled(Profile):
-    """The profile of one test with the same accuracy for everyone."""
+class OneTestProfile(Profile):
+    """With one test, false positives alone may explain the results."""
 
     def coefficients(self, to_units: Floats, names: Sequence[str], level: float) -> pd.DataFrame:
         if len(self.fit.beta) > 1:
             warn_if_no_case_is_needed(self.fit)
         return super().coefficients(to_units, names, level)
+
+
+@dataclass(frozen=True)
+class Profiled(OneTestProfile):
+    """The profile of one test with the same accuracy for everyone."""
 
     def accuracy_means(self) -> tuple[float, float]:
         rates = self.fit.rates

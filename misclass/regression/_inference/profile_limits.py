@@ -5,7 +5,6 @@ from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 
 import numpy as np
-import pandas as pd
 from scipy import special
 
 from misclass._core import mover
@@ -21,6 +20,7 @@ from misclass.regression._inference.lagrange import Goal
 from misclass.regression._inference.population import Population, subject_of
 from misclass.regression._inference.protocol import ContrastKind
 from misclass.regression._inference.surfaces import Search, Surface, surfaces_of
+from misclass.regression._inference.wald_coefficients import WaldCoefficients
 
 _METHOD = "profile-likelihood"
 
@@ -44,27 +44,17 @@ def _share(means: Floats) -> tuple[float, Floats, Floats]:
 
 
 @dataclass(frozen=True)
-class Profile:
+class Profile(WaldCoefficients):
     """Intervals by profile likelihood, which stay honest where a rate is barely identified.
 
     ``fit`` gives the estimates. ``full`` gives the limits; it differs only when ``fit`` was
     selected among its submodels. ``modes`` are the local maxima of ``full``.
     """
 
-    fit: Asymptotic
     full: Asymptotic
     modes: tuple[Optimum, ...]
     # Whether the fit is flat somewhere, so that the search for limits needs a second start.
     irregular: bool
-
-    def coefficients(self, to_units: Floats, names: Sequence[str], level: float) -> pd.DataFrame:
-        return self.fit.coefficients(to_units, names, level)
-
-    def covariance(self, to_units: Floats, names: Sequence[str]) -> Floats:
-        return self.fit.coefficient_covariance(to_units, names)[0]
-
-    def coefficient_means(self) -> Floats:
-        return self.fit.beta
 
     def prevalence(self, population: Population, level: float) -> Estimate:
         return self._margin([population], _itself, (0, 1), level)

@@ -13,9 +13,9 @@ from misclass._core.assay import Assay, Rate
 from misclass.estimate import Estimate
 from misclass.regression._data.rate_design import RateMatrices
 from misclass.regression._fitting.risks import risks
-from misclass.regression._inference.delta_method import Asymptotic
 from misclass.regression._inference.population import Population
 from misclass.regression._inference.protocol import ContrastKind, accuracy_table, chances
+from misclass.regression._inference.wald_coefficients import WaldCoefficients
 
 METHOD = "rogan-gladen"
 
@@ -25,20 +25,10 @@ def stated_rate(rate: Rate, level: float) -> Estimate:
 
 
 @dataclass(frozen=True)
-class Corrected:
+class Corrected(WaldCoefficients):
     """Each apparent prevalence gets a binomial interval on its effective sample size."""
 
-    fit: Asymptotic
     assay: Assay
-
-    def coefficients(self, to_units: Floats, names: Sequence[str], level: float) -> pd.DataFrame:
-        return self.fit.coefficients(to_units, names, level)
-
-    def covariance(self, to_units: Floats, names: Sequence[str]) -> Floats:
-        return self.fit.coefficient_covariance(to_units, names)[0]
-
-    def coefficient_means(self) -> Floats:
-        return self.fit.beta
 
     def accuracy(self, level: float) -> pd.DataFrame:
         sensitivity, specificity = self.assay.rates

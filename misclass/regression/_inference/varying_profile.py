@@ -20,30 +20,25 @@ from misclass.regression._fitting.error_rates import (
 from misclass.regression._fitting.risks import risks
 from misclass.regression._fitting.varying_rates import VaryingErrors
 from misclass.regression._inference.interior_point import Quantity
-from misclass.regression._inference.no_cases import warn_if_no_case_is_needed
-from misclass.regression._inference.profile_limits import Profile
+from misclass.regression._inference.profile_likelihood import OneTestProfile
 from misclass.regression._inference.protocol import chances
 from misclass.regression._inference.rate_groups import RateGroup, everyone, table_by_group
+from misclass.regression._inference.wald_coefficients import coefficient_table
 
 
 @dataclass(frozen=True)
-class VaryingProfile(Profile):
+class VaryingProfile(OneTestProfile):
     sample: Sample
 
     @property
     def _errors(self) -> VaryingErrors:
         return self.fit.likelihood.errors
 
-    def coefficients(self, to_units: Floats, names: Sequence[str], level: float) -> pd.DataFrame:
-        if len(self.fit.beta) > 1:
-            warn_if_no_case_is_needed(self.fit)
-        return super().coefficients(to_units, names, level)
-
     def rate_coefficients(
         self, which: int, to_units: Floats, names: Sequence[str], level: float
     ) -> pd.DataFrame:
         before = len(self.fit.beta) + self._errors.places[which].start
-        return self.fit.coefficients(np.pad(-to_units, ((0, 0), (before, 0))), names, level)
+        return coefficient_table(self.fit, np.pad(-to_units, ((0, 0), (before, 0))), names, level)
 
     def accuracy_means(self) -> tuple[float, float]:
         se, sp = (
