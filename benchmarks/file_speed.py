@@ -15,6 +15,7 @@ import numpy as np
 import pandas as pd
 from numpy.testing import assert_allclose
 from publish import publish
+from ratios import MAXRSS_UNIT
 from scipy.special import expit
 
 from misclass.files._grid import MAX_FILE_BYTES
@@ -87,7 +88,7 @@ def measure(*arguments):
         raise RuntimeError(done.stderr)
     *printed, used = done.stdout.splitlines()
     seconds, peak = map(float, used.split())
-    return "\n".join(printed), (seconds, peak / (1e6 if sys.platform == "darwin" else 1e3))
+    return "\n".join(printed), (seconds, peak * MAXRSS_UNIT / 1e6)
 
 
 def race(path, name, covariates, options):

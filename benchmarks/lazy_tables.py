@@ -15,6 +15,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 from publish import publish
+from ratios import MAXRSS_UNIT
 from scipy.special import expit
 
 from misclass import MisclassLogit
@@ -77,8 +78,7 @@ def measure(engine, folder, by_hand):
     assert model.data_.people == FILES * ROWS_PER_FILE
     slope = model.summary().loc["age"]
     assert abs(slope["estimate"] - AGE_SLOPE) < 4 * slope["std_error"]
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-    peak *= 1 if sys.platform == "darwin" else 1024
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * MAXRSS_UNIT
     return {"seconds": seconds, "peak": peak, "slope": slope["estimate"]}
 
 

@@ -6,22 +6,19 @@ environment variable, and a clone with the project's history.
 
 import io
 import json
-import os
 import subprocess
 import sys
 import tarfile
 import tempfile
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
 from numpy.testing import assert_allclose
-from ratios import race, row
+from ratios import BELGIUM, ROOT, race, row
 from scipy.special import expit
 
 from misclass import MisclassLogit, Validation
 
-ROOT = Path(__file__).resolve().parents[1]
 FIRST_RELEASE = "fdfd1cc"
 
 # Run in the folder of either version. Each lap fits anew, so that nothing is remembered.
@@ -74,8 +71,7 @@ def timed_in(folder, *request):
 
 
 def against_the_first_release():
-    path = Path(os.environ.get("BELGIUM_CSV", ROOT.parent / "shared/data/belgium_serosurvey.csv"))
-    if not path.exists():
+    if not BELGIUM.exists():
         print("Skipped the Belgian rows: set BELGIUM_CSV to the serosurvey as a CSV file.")
         return
     command = ["git", "archive", FIRST_RELEASE, "misclass"]
@@ -91,7 +87,7 @@ def against_the_first_release():
             ("77 groups, additive", "C(round) + province + age_cat + sex", None, 3),
             ("11 groups, round × province", "C(round) * province + age_cat + sex", [1], 1),
         ):
-            request = str(path.resolve()), formula, rounds, laps
+            request = str(BELGIUM.resolve()), formula, rounds, laps
             (before, old), (now, new) = timed_in(folder, *request), timed_in(ROOT, *request)
             assert_allclose(new[0], old[0], atol=1e-6)
             wider = np.array([old[1] - new[1], new[2] - old[2]]) / (old[2] - old[1])

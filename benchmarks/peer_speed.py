@@ -6,16 +6,15 @@ is left out, while ours is the whole of ``fit`` on the raw table. Pass names fro
 those. The Belgian fit needs Herzog et al.'s serosurvey, whose path goes in BELGIUM_CSV.
 """
 
-import os
 import sys
 import time
 from dataclasses import dataclass, field
-from pathlib import Path
 
 import arviz as az
 import numpy as np
 import pandas as pd
 from publish import publish
+from ratios import BELGIUM
 from scipy.special import expit
 from threadpoolctl import threadpool_limits
 
@@ -23,9 +22,6 @@ from misclass import BayesMisclassLogit, NewmanPrior, Validation
 from misclass.datasets import make_sti_cohort
 
 CHAINS, DRAWS = 4, 1000
-BELGIUM = Path(
-    os.environ.get("BELGIUM_CSV", Path(__file__).parents[2] / "shared/data/belgium_serosurvey.csv")
-)
 VALIDATED = {"sensitivity": Validation(90, 100), "specificity": Validation(495, 500)}
 
 

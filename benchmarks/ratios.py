@@ -1,8 +1,16 @@
-"""Timings as ratios from one run, and their rows in the evidence table."""
+"""What the speed benchmarks share: timings as ratios from one run, and their rows as evidence."""
 
+import os
+import sys
 import time
+from pathlib import Path
 
 import numpy as np
+
+ROOT = Path(__file__).resolve().parents[1]
+BELGIUM = Path(os.environ.get("BELGIUM_CSV", ROOT.parent / "shared/data/belgium_serosurvey.csv"))
+# The unit of getrusage's peak memory, in bytes.
+MAXRSS_UNIT = 1 if sys.platform == "darwin" else 1024
 
 
 def race(*runners, rounds=7):
