@@ -16,8 +16,10 @@
     return (logit(prevalence) - logit(mean_risk)) / slope;
   }
 
-  // Where shift_to_prevalence starts safely: the rarer status has its overall odds on average.
+  // Where shift_to_prevalence starts safely. One shift gives the cases their overall odds on
+  // average, and errs low; the other does so for the non-cases, and errs high. That of the rarer
+  // status is the nearer.
   real shift_to_odds(vector eta, vector people_share, real prevalence) {
-    real side = prevalence < 0.5 ? 1 : -1;
-    return logit(prevalence) - side * log_sum_exp(log(people_share) + side * eta);
+    return logit(prevalence) - (1 - prevalence) * log_sum_exp(log(people_share) + eta)
+           + prevalence * log_sum_exp(log(people_share) - eta);
   }
