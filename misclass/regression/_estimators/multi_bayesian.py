@@ -26,6 +26,7 @@ from misclass.regression._fitting.multi_whitening import WithPriors
 from misclass.regression._fitting.priors import NewmanPrior, NormalPrior
 from misclass.regression._fitting.stan_runs import sample_until_healthy
 from misclass.regression._inference.draws import NamedDraws
+from misclass.regression._inference.identification import warn_if_prior_could_drag
 from misclass.regression._inference.multi_check import MultiCheck
 from misclass.regression._inference.multi_conflicts import warn_if_stated_rates_conflict
 from misclass.regression._inference.multi_cut_check import needs_covariates
@@ -34,7 +35,6 @@ from misclass.regression._inference.multi_profile import with_information
 from misclass.regression._inference.multi_reliance import (
     warn_if_a_test_is_reversed,
     warn_if_it_rests_on_priors,
-    warn_if_prior_drags,
 )
 from misclass.regression._inference.multi_yardstick import Yardstick
 from misclass.regression._inference.prior_simulation import simulate_spreads, with_prior_risks
@@ -184,7 +184,7 @@ class BayesMultiTestLogit(StanFitted, MultiTestModel):
         self._check = MultiCheck(sample, likelihood, modes[0].theta)
         fit = with_information(likelihood, modes[0], self._check.fitted)
         if not warn_if_it_rests_on_priors(posterior, fit, modes):
-            warn_if_prior_drags(drag)
+            warn_if_prior_could_drag(drag)
         warn_if_a_test_is_reversed(fit)
         warn_if_stated_rates_conflict(likelihood, modes[0].theta)
 

@@ -12,6 +12,7 @@ from misclass.exceptions import (
     WeakIdentificationWarning,
 )
 from misclass.regression._data.sample import FALSE_NEGATIVE, TRUE_POSITIVE, Sample
+from misclass.regression._fitting.cut import needs_cut, pull
 from misclass.regression._fitting.error_rates import ErrorRates
 from misclass.regression._fitting.fisher_scoring import Optimum, invert
 from misclass.regression._fitting.shape import effective_events
@@ -129,6 +130,17 @@ def warn_if_unidentified(
     )
 
 
+def warn_if_prior_could_drag(drag: float) -> None:
+    """``drag`` is how far the slopes' prior could move the prevalence, in its standard errors."""
+    if drag > 1:
+        warn(
+            "If the effects are smaller than their prior expects, the fit gains by understating "
+            f"the accuracy, which could move the prevalence by {drag:.1f} standard "
+            "errors. Use NewmanPrior(cut=True), a narrower prior, or fewer terms.",
+            WeakIdentificationWarning,
+        )
+
+
 def warn_if_prior_drags(
     sample: Sample, assay: Assay, posterior: Posterior, at_mode: ErrorRates
 ) -> None:
@@ -139,7 +151,11 @@ def warn_if_prior_drags(
     if assay.specificity.known:
         return
     fitted, best = posterior.rates.false_positive, at_mode.false_positive
-    if not sample.group_columns and fitted - best > 2 * posterior.rate_errors.false_positive:
+    if sample.group_columns:
+        # The mode lacks the random intercepts, so it cannot say which specificity fits best.
+        if needs_cut(sample, assay):
+            warn_if_prior_could_drag(pull(sample.without_wiggles, assay))
+    elif fitted - best > 2 * posterior.rate_errors.false_positive:
         warn(
             "The prior expects larger effects than the data show, so the fit explains positives as "
             f"false ones (specificity {1 - fitted:.4g}, where {1 - best:.4g} fits best) and the "

@@ -69,17 +69,6 @@ def warn_if_it_rests_on_priors(
     return True
 
 
-def warn_if_prior_drags(drag: float) -> None:
-    """``drag`` is how far the slopes' prior could move the prevalence, in its standard errors."""
-    if drag > 1:
-        warn(
-            "If the effects are smaller than their prior expects, the fit gains by making the "
-            f"tests worse than they are, which could move the prevalence by {drag:.1f} standard "
-            "errors. Use NewmanPrior(cut=True), a narrower prior, or fewer terms.",
-            WeakIdentificationWarning,
-        )
-
-
 def warn_if_a_test_is_reversed(fit: Asymptotic[MultiLikelihood]) -> None:
     """The posterior of a test that is held to beat chance would show it only as useless."""
     likelihood = fit.likelihood

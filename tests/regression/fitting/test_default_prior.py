@@ -222,6 +222,11 @@ def test_a_few_null_slopes_beside_random_effects_do_not_drag_the_prevalence():
     model.fit(cells, positives, trials=np.full(160, 25))
     exact = estimate_prevalence(134, 4000, **accuracy, method="bayes")
     assert model.marginal_prevalence(cells).estimate == pytest.approx(exact.estimate, rel=0.05)
+    model.set_params(prior=NewmanPrior(cut=False))
+    with pytest.warns(WeakIdentificationWarning, match="could move the prevalence.*cut=True"):
+        model.fit(cells, positives, trials=np.full(160, 25))
+    assert model.marginal_prevalence(cells).estimate < 0.85 * exact.estimate
+    model.fit(cells, positives + 5, trials=np.full(160, 25))  # most are true, so it must not warn
 
 
 def test_random_areas_with_few_positives_rule_out_false_ones():
