@@ -47,7 +47,8 @@ class Column:
             codes, entries = np.arange(len(cells), dtype=np.int32), cells.to_numpy(np.float64)
         else:
             codes, found = pd.factorize(cells)
-            codes = np.where(codes < 0, len(found), codes).astype(np.int32)
+            codes = codes.astype(np.int32)
+            codes[codes < 0] = len(found)
             if is_number:
                 entries = np.append(found.to_numpy(np.float64), np.nan)
             else:

@@ -57,6 +57,8 @@ def decode(content: bytes, encoding: str) -> str:
 
 def _is_utf8(content: bytes) -> bool:
     """In blocks, since the whole as a string could take four times its size."""
+    if content.isascii():
+        return True
     decoder = codecs.getincrementaldecoder("utf-8")()
     try:
         for start in range(0, len(content), _BLOCK_BYTES):

@@ -135,8 +135,8 @@ def warn_if_prior_could_drag(drag: float) -> None:
     if drag > 1:
         warn(
             "If the effects are smaller than their prior expects, the fit gains by understating "
-            f"the accuracy, which could move the prevalence by {drag:.1f} standard "
-            "errors. Use NewmanPrior(cut=True), a narrower prior, or fewer terms.",
+            f"the accuracy, which could move the prevalence by {drag:.1f} standard errors. Use "
+            "NewmanPrior(cut=True), a narrower prior, or fewer terms.",
             WeakIdentificationWarning,
         )
 
