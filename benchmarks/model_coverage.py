@@ -79,7 +79,7 @@ def by_cell(results, describe=percent, quantities=("prevalence",)):
 
 
 def with_bias(rows):
-    return f"{percent(rows)} ({(rows['bias'] / rows['truth']).item():+.0%})"
+    return f"{percent(rows)} ({(rows['bias'] / rows['truth']).item():+z.0%})"
 
 
 def with_width(rows):

@@ -86,8 +86,8 @@ def _costs(parallel):
         yield {
             "Truth": f"A {shape}",
             "Accuracy": "Validated" if test.validation else "Known",
-            "Bias of the line, %": f"{100 * (line / truth - 1):+.1f}",
-            "Bias of the smooth, %": f"{100 * (smooth / truth - 1):+.1f}",
+            "Bias of the line, %": f"{100 * (line / truth - 1):+z.1f}",
+            "Bias of the smooth, %": f"{100 * (smooth / truth - 1):+z.1f}",
             "Width, smooth over line": f"{wide / narrow:.3f}",
             "Repeated, %": f"{100 * repeated:.0f}",
             "Diverged, %": f"{100 * diverged:.0f}",

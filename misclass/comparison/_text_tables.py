@@ -130,7 +130,7 @@ def _precision(result: Comparison) -> Block:
 
 
 def _change(value: float) -> str:
-    return _number(value, "+.1f", "%")
+    return _number(value, "+z.1f", "%")
 
 
 def _number(value: float, spec: str = ".3f", unit: str = "") -> str:

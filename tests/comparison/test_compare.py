@@ -57,6 +57,13 @@ def test_prints_in_a_terminal_and_a_notebook(result):
     assert "<age>" not in page
 
 
+def test_a_change_that_rounds_to_nothing_has_no_minus_sign():
+    X, y, _ = survey(400)
+    result = compare(X, y, sensitivity=1, specificity=0.99999, models=["STD"])
+    assert -0.05 < result.prevalence_table().loc["STD", "change_vs_crude"] < 0
+    assert "+0.0%" in str(result) and "-0.0%" not in str(result)
+
+
 def test_the_text_gives_odds_ratios_and_says_what_to_report(result):
     text = str(result)
     assert "Report the prevalence of BEC, and the odds ratios of BEC." in text
