@@ -15,6 +15,7 @@ from misclass import (
     Validation,
     compare,
 )
+from misclass.comparison._text_tables import _change
 
 ACCURACY = {"sensitivity": SE, "specificity": SP}
 
@@ -58,10 +59,7 @@ def test_prints_in_a_terminal_and_a_notebook(result):
 
 
 def test_a_change_that_rounds_to_nothing_has_no_minus_sign():
-    X, y, _ = survey(400)
-    result = compare(X, y, sensitivity=1, specificity=0.99999, models=["STD"])
-    assert -0.05 < result.prevalence_table().loc["STD", "change_vs_crude"] < 0
-    assert "+0.0%" in str(result) and "-0.0%" not in str(result)
+    assert [_change(value) for value in (-1e-12, 1e-12, -0.06)] == ["+0.0%", "+0.0%", "-0.1%"]
 
 
 def test_the_text_gives_odds_ratios_and_says_what_to_report(result):
