@@ -149,8 +149,8 @@ class _BayesianEstimator(StanFitted, StatedAccuracy):
             return posterior
         check_likelihood(self._check, assay, posterior.fitted_rates)
         if overall is None and not scaled.learn_scale:
-            stated = pooled(sample, assay)
-            warn_if_prior_drags(sample, stated, posterior, likelihood.rates(mode.theta))
+            stated, at_mode = pooled(sample, assay), likelihood.rates(mode.theta)
+            warn_if_prior_drags(sample, stated, scaled, posterior, mode, at_mode)
         return posterior
 
     def _choose_prior(

@@ -24,17 +24,18 @@ _CANDIDATES = 10_000
 
 
 def needs_cut(sample: Sample, assay: Assay) -> bool:
-    """A rate with no evidence of its own, like verified rows, is meant to be learnt jointly."""
-    unstated = any(rate.unstated for rate in assay.rates)
     # A smooth's wiggles learn their own scale, so only its line counts.
-    sample = sample.without_wiggles
-    if unstated or sample.has_verified:
-        return False
-    return pull(sample, assay) > 0.5
+    slopes = len(sample.without_wiggles.matrix) - 1
+    return suits_the_cut(sample, assay) and slopes * pull_per_slope(sample, assay) > 0.5
 
 
-def pull(sample: Sample, assay: Assay) -> float:
-    """The most that a fixed prior scale could move the prevalence, in its standard errors.
+def suits_the_cut(sample: Sample, assay: Assay) -> bool:
+    """A rate with no evidence of its own, like verified rows, is meant to be learnt jointly."""
+    return not (sample.has_verified or any(rate.unstated for rate in assay.rates))
+
+
+def pull_per_slope(sample: Sample, assay: Assay) -> float:
+    """The most that a slope's fixed prior could move the prevalence, in its standard errors.
 
     The data constrain a slope in proportion to κ = Jπ(1 − π)/(p(1 − p)), where J is Youden's index
     and p the share positive. Each slope's volume thus multiplies the posterior by at most 1/κ,
@@ -50,7 +51,7 @@ def pull(sample: Sample, assay: Assay) -> float:
     of_prevalence = np.array([low + high, -low, high])
     of_kappa = np.array([low - high - 1 / p + 1 / (1 - p), 1 / youden - low, 1 / youden - high])
     covariance = (of_prevalence * of_kappa) @ variances
-    return (len(sample.matrix) - 1) * float(abs(covariance) / np.sqrt(of_prevalence**2 @ variances))
+    return float(abs(covariance) / np.sqrt(of_prevalence**2 @ variances))
 
 
 @dataclass(frozen=True)

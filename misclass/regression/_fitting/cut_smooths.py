@@ -10,6 +10,7 @@ import numpy as np
 from misclass._core.assay import Assay
 from misclass.regression._data.sample import Sample
 from misclass.regression._fitting.base_likelihood import BaseLikelihood
+from misclass.regression._fitting.cut import suits_the_cut
 from misclass.regression._fitting.priors import NewmanPrior
 from misclass.regression._fitting.risks import risks
 from misclass.regression._fitting.whitening import find_mode
@@ -20,8 +21,7 @@ _LEAST_SHARE = 0.1
 
 def smooth_needs_cut(sample: Sample, assay: Assay, likelihood: BaseLikelihood) -> bool:
     """Whether a tenth of the people have a risk within one rate's error of 0, or of 1."""
-    unstated = any(rate.unstated for rate in assay.rates)
-    if not (sample.design.smooths and likelihood.n_free) or unstated or sample.has_verified:
+    if not (sample.design.smooths and likelihood.n_free and suits_the_cut(sample, assay)):
         return False
     prior = at_likely_wiggliness(NewmanPrior(variance_per="covariate")._scaled(sample), likelihood)
     beta = find_mode(likelihood, prior)[0].theta[: len(sample.matrix)]

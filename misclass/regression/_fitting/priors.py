@@ -68,6 +68,12 @@ class ScaledPrior(NamedTuple):
         """Flat in the intercept, for a fit whose prevalence is given."""
         return self._replace(root=np.vstack([np.zeros(len(self.root)), self.root[1:]]))
 
+    def share_of_slopes(self, covariance: Floats) -> Floats:
+        """Each slope's posterior over its prior variance: near 0 where the data determine it."""
+        k = len(self.mean)
+        ratios = np.diag(self.root @ covariance[:k, :k] @ self.root.T)
+        return np.clip(ratios[1 : self.n_fixed], 0, 1)
+
     def draw(self, size: int, rng: np.random.Generator) -> Floats:
         """Coefficients of shape (terms, size)."""
         if self.uniform_prevalence:

@@ -35,8 +35,8 @@ def find_mode(likelihood: BaseLikelihood, prior: ScaledPrior) -> tuple[Optimum, 
         scale, root = guess, prior.root / np.where(slopes, guess, 1)[:, None]
         objective = likelihood.penalised(prior.mean, root.T @ root)
         mode = maximise(objective, theta, likelihood.region, max_iter=100, tol=1e-4)
-        theta, covariance = mode.theta, invert(mode.at.expected)[:k, :k]
-        shares = np.clip(np.diag(root @ covariance @ root.T)[slopes], 0, 1)
+        theta = mode.theta
+        shares = prior._replace(root=root).share_of_slopes(invert(mode.at.expected))
         # MacKay's (1992) update: the slopes' size over the number that the data determine.
         size = np.square(prior.root @ (theta[:k] - prior.mean))[slopes].sum()
         guess = float(np.clip(np.sqrt(size / max((1 - shares).sum(), 1e-9)), 0.1, 3))

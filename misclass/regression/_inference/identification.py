@@ -12,9 +12,10 @@ from misclass.exceptions import (
     WeakIdentificationWarning,
 )
 from misclass.regression._data.sample import FALSE_NEGATIVE, TRUE_POSITIVE, Sample
-from misclass.regression._fitting.cut import needs_cut, pull
+from misclass.regression._fitting.cut import pull_per_slope, suits_the_cut
 from misclass.regression._fitting.error_rates import ErrorRates
 from misclass.regression._fitting.fisher_scoring import Optimum, invert
+from misclass.regression._fitting.priors import ScaledPrior
 from misclass.regression._fitting.shape import effective_events
 from misclass.regression._inference.delta_method import Asymptotic
 from misclass.regression._inference.population import Population
@@ -142,7 +143,12 @@ def warn_if_prior_could_drag(drag: float) -> None:
 
 
 def warn_if_prior_drags(
-    sample: Sample, assay: Assay, posterior: Posterior, at_mode: ErrorRates
+    sample: Sample,
+    assay: Assay,
+    prior: ScaledPrior,
+    posterior: Posterior,
+    mode: Optimum,
+    at_mode: ErrorRates,
 ) -> None:
     """Where few positives are true, any slopes fit; a wide prior's volume pulls the draws there."""
     if assay.specificity.known or sample.has_verified:
@@ -153,8 +159,10 @@ def warn_if_prior_drags(
     fitted, best = posterior.rates.false_positive, at_mode.false_positive
     if sample.group_columns:
         # The mode lacks the random intercepts, so it cannot say which specificity fits best.
-        if needs_cut(sample, assay):
-            warn_if_prior_could_drag(pull(sample.without_wiggles, assay))
+        if suits_the_cut(sample, assay):
+            # A slope that its prior determines has no volume to gain.
+            slopes = (1 - prior.share_of_slopes(invert(mode.at.expected))).sum()
+            warn_if_prior_could_drag(slopes * pull_per_slope(sample, assay))
     elif fitted - best > 2 * posterior.rate_errors.false_positive:
         warn(
             "The prior expects larger effects than the data show, so the fit explains positives as "

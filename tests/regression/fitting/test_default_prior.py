@@ -16,6 +16,7 @@ from misclass import (
     BayesLogitExternal,
     BayesMisclassLogit,
     NewmanPrior,
+    NormalPrior,
     StandardRGLogit,
     Validation,
     WeakIdentificationWarning,
@@ -214,9 +215,13 @@ def test_the_cut_takes_random_effects():
     assert model.marginal_prevalence(cells).estimate == pytest.approx(exact.estimate, rel=0.01)
 
 
-def test_a_few_null_slopes_beside_random_effects_do_not_drag_the_prevalence():
+def null_slopes_in_towns():
     cells = pd.DataFrame(product(range(10), *[[0, 1]] * 4), columns=["town", *"abcd"])
-    positives = np.random.default_rng(0).multinomial(134, np.full(160, 1 / 160))
+    return cells, np.random.default_rng(0).multinomial(134, np.full(160, 1 / 160))
+
+
+def test_a_few_null_slopes_beside_random_effects_do_not_drag_the_prevalence():
+    cells, positives = null_slopes_in_towns()
     accuracy = {"sensitivity": SE, "specificity": Validation(294, 300)}
     model = build(BayesMisclassLogit, **accuracy, random_effects=["town"], chains=2)
     model.fit(cells, positives, trials=np.full(160, 25))
@@ -227,6 +232,22 @@ def test_a_few_null_slopes_beside_random_effects_do_not_drag_the_prevalence():
         model.fit(cells, positives, trials=np.full(160, 25))
     assert model.marginal_prevalence(cells).estimate < 0.85 * exact.estimate
     model.fit(cells, positives + 5, trials=np.full(160, 25))  # most are true, so it must not warn
+
+
+def test_a_narrower_prior_ends_both_the_drag_and_its_warning():
+    cells, positives = null_slopes_in_towns()
+    accuracy = {"sensitivity": SE, "specificity": Validation(294, 300)}
+    exact = estimate_prevalence(134, 4000, **accuracy, method="bayes")
+
+    def errors_moved(sd):
+        prior = NormalPrior(sd=sd, intercept_sd=np.sqrt(LOGISTIC_VARIANCE))
+        model = build(BayesMisclassLogit, **accuracy, random_effects=["town"], prior=prior)
+        got = model.fit(cells, positives, trials=np.full(160, 25)).marginal_prevalence(cells)
+        return (got.estimate - exact.estimate) / exact.std_error
+
+    with pytest.warns(WeakIdentificationWarning, match="could move the prevalence.*narrower"):
+        assert errors_moved(2.5) < -0.5
+    assert abs(errors_moved(0.1)) < 0.5
 
 
 def test_random_areas_with_few_positives_rule_out_false_ones():
