@@ -29,8 +29,10 @@ bench: $(VENV)/.package
 docs: $(VENV)/.tools
 	$(BIN)/python tests/snippets.py
 
+# The pip that comes with Python 3.11 takes twice as long over the dependencies.
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)
+	$(INSTALL) --upgrade pip
 
 $(VENV)/.package: pyproject.toml | $(BIN)/python
 	$(INSTALL) -e .
