@@ -1,12 +1,25 @@
 """One seeded survey of every case in the stress panel."""
 
+from concurrent.futures import ThreadPoolExecutor
+
 import numpy as np
 import pytest
 from stress import answers
 from stress_cases import CASES
 
+from misclass.stan import _stanli
+
 # One survey cannot show 95% coverage, so the limits are moved out to about 3.3 standard errors.
 STRETCH = 1.7
+
+
+@pytest.fixture(autouse=True)
+def stan_in_a_thread(monkeypatch):
+    """These cases span the Stan programs, so they also show that a fit in a thread cannot crash."""
+    run = _stanli.run
+    with ThreadPoolExecutor(1) as pool:
+        monkeypatch.setattr(_stanli, "run", lambda *given: pool.submit(run, *given).result())
+        yield
 
 
 @pytest.mark.parametrize(

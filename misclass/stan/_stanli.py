@@ -1,4 +1,8 @@
-"""The stanli back end: Stan's compiler and sampler in a wheel, with no C++ toolchain."""
+"""The stanli back end: Stan's compiler and sampler in a wheel, with no C++ toolchain.
+
+Only the thread that imported stanli has Stan's autodiff tape. In any other, a function that needs
+the tape, such as ``fmin`` of a parameter, crashes the interpreter. Our programs must use none.
+"""
 
 from contextlib import AbstractContextManager
 from functools import lru_cache
