@@ -2,6 +2,7 @@
 
 import hashlib
 import logging
+import multiprocessing
 import tempfile
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, contextmanager
@@ -36,6 +37,9 @@ def run(
     """The variables, and the sampler's statistics under Stan's names."""
     import cmdstanpy
 
+    if multiprocessing.parent_process() is not None:
+        # cmdstanpy prefers Polars, which hangs for good in the fork of a process that has used it.
+        cmdstanpy.utils.stancsv.csv_bytes_list_to_numpy = _read_with_numpy  # type: ignore[assignment]
     # Left to itself, cmdstanpy keeps every run's output until the interpreter exits.
     with _quiet(), tempfile.TemporaryDirectory(prefix="misclass-") as folder:
         # Given the source as well, cmdstanpy 2 would ignore the executable and compile.
@@ -108,6 +112,10 @@ def executable(program: Path) -> str:
         except KeyboardInterrupt:
             copy.unlink()  # or a half-written executable would pass for up to date
             raise
+
+
+def _read_with_numpy(lines: list[bytes]) -> np.ndarray:
+    return np.loadtxt(lines, delimiter=",", ndmin=2) if lines else np.empty((0, 0))
 
 
 @contextmanager
