@@ -29,5 +29,16 @@ def real(real_file):
 
 
 @pytest.fixture(scope="session")
+def cmdstan():
+    """CmdStan's folder."""
+    import cmdstanpy
+
+    try:
+        return Path(cmdstanpy.cmdstan_path())
+    except ValueError:
+        pytest.skip("needs CmdStan")
+
+
+@pytest.fixture(scope="session")
 def cohort():
     return make_sti_cohort()

@@ -1,7 +1,6 @@
 """The two Stan back ends, their diagnostics and their progress bar."""
 
 import dataclasses
-import importlib.util
 import io
 import logging
 import multiprocessing
@@ -18,6 +17,7 @@ import types
 import warnings
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
+from functools import partial
 from pathlib import Path
 from signal import SIGINT, default_int_handler
 from signal import signal as set_handler
@@ -42,63 +42,33 @@ SHORT = Settings(chains=2, draws=50, warmup=50, target_accept=0.8, seed=1)
 LONG = Settings(chains=4, draws=1000, warmup=300, target_accept=0.8, seed=1)
 STATS = {"lp", "diverging", "tree_depth", "n_steps", "step_size", "energy", "acceptance_rate"}
 
-# Conjugate, so the truth is known: p is Beta(1 + Σy, 1 + Σ(n − y)) and m is N(centre, 1).
+# Conjugate, so the truth is known: p is Beta(1 + Σy, 1 + Σ(n − y)) and m is N(centre, spread).
 TOY = """
 data {
   int<lower=0> N, K;  // rows; { a brace in a comment
   array[N] int<lower=0> n;
   array[N] int<lower=0> y;
   matrix[2, 3] centre;
+  real<lower=0> spread;
 }
 parameters {
   real<lower=0, upper=1> p;
   matrix[2, 3] m;
   vector[K] extra;
-  array[K] real<lower=fmin(p, 0.5), upper=1> bounded;
+  array[K] real<lower=p, upper=1> bounded;
 }
 transformed parameters {
   vector[K] doubled = 2 * extra;
 }
 model {
   if (N > 0) y ~ binomial(n, p);
-  to_vector(m) ~ normal(to_vector(centre), 1);
+  to_vector(m) ~ normal(to_vector(centre), spread);
   extra ~ std_normal();
 }
 """
 CENTRE = 10.0 * np.arange(6).reshape(2, 3)
-DATA = {"N": 2, "K": 0, "n": np.array([30, 20]), "y": np.array([4, 3]), "centre": CENTRE}
-
-# The model inside prophet's executable, when its trend is flat and its regressors additive.
-FLAT_PROPHET = """
-data {
-  int T, K, S;
-  vector[T] y;
-  matrix[T, K] X;
-  vector[K] sigmas;
-  real tau;
-}
-parameters {
-  real k, m;
-  vector[S] delta;
-  real<lower=0> sigma_obs;
-  vector[K] beta;
-}
-model {
-  k ~ normal(0, 5);
-  m ~ normal(0, 5);
-  delta ~ double_exponential(0, tau);
-  sigma_obs ~ normal(0, 0.5);
-  beta ~ normal(0, sigmas);
-  y ~ normal(m + X * beta, sigma_obs);
-}
-"""
-_rng = np.random.default_rng(0)
-_X = _rng.normal(size=(20, 2))
-PROPHET_DATA = {
-    **{"T": 20, "K": 2, "S": 0, "X": _X, "y": 1 + _X @ [2, -3] + 0.5 * _rng.normal(size=20)},
-    **{"t": np.linspace(0, 1, 20), "cap": np.zeros(20), "t_change": np.zeros(0), "tau": 1.0},
-    **{"sigmas": np.full(2, 10.0), "trend_indicator": 2, "s_a": np.ones(2), "s_m": np.zeros(2)},
-}
+COUNTS = {"n": np.array([30, 20]), "y": np.array([4, 3])}
+DATA = {"N": 2, "K": 0, **COUNTS, "centre": CENTRE, "spread": 1.0}
 
 
 def short(**changes):
@@ -123,13 +93,6 @@ def assert_toy_posterior(samples):
     np.testing.assert_allclose(samples.variables["m"].mean(axis=(0, 1)), CENTRE, atol=5 / 1000**0.5)
 
 
-def has_cmdstan():
-    try:
-        return shutil.which("make") and Path(cmdstanpy.cmdstan_path(), "src").is_dir()
-    except ValueError:
-        return False
-
-
 @pytest.fixture(scope="module")
 def toy(tmp_path_factory):
     return write(tmp_path_factory.mktemp("stan"), "toy.stan", TOY)
@@ -141,30 +104,23 @@ def healthy(toy):
 
 
 @pytest.fixture(scope="module")
-def prophet():
-    """The folder with prophet's CmdStan executable, found without the slow import."""
-    spec = importlib.util.find_spec("prophet")
-    if spec is None or sys.platform == "win32":
-        pytest.skip("needs prophet's POSIX executables")
-    return Path(spec.origin).parent / "stan_model"
+def stanc(cmdstan):
+    return shutil.which("stanc", path=cmdstan / "bin")
 
 
 @pytest.fixture(scope="module")
-def stanc(prophet):
-    return next(prophet.glob("cmdstan-*/bin/stanc"))
-
-
-@pytest.fixture
-def flat_prophet(prophet, tmp_path, monkeypatch):
-    """A program that runs on both back ends with no compiler."""
-    monkeypatch.setattr(_cmdstan, "executable", lambda _: str(prophet / "prophet_model.bin"))
-    return write(tmp_path, "flat.stan", FLAT_PROPHET)
+def compiled(cmdstan, toy):
+    """The toy program, once CmdStan has built it."""
+    _cmdstan.executable(toy)
+    return toy
 
 
 @pytest.fixture(params=["stanli", "cmdstan"])
-def run(request, flat_prophet):
-    def run(inits=None, data=PROPHET_DATA, **changes):
-        return sample(flat_prophet, data, short(backend=request.param, **changes), inits)
+def run(request):
+    program = request.getfixturevalue("toy" if request.param == "stanli" else "compiled")
+
+    def run(inits=None, data=DATA, **changes):
+        return sample(program, data, short(backend=request.param, **changes), inits)
 
     return run
 
@@ -215,11 +171,6 @@ def test_missing_data_are_named(toy):
         sample(toy, {}, SHORT)
 
 
-def test_impossible_data_raise(toy):
-    with pytest.raises(RuntimeError, match=r"could not sample toy\.stan"):
-        sample(toy, DATA | {"y": [31, 3]}, SHORT)
-
-
 @pytest.mark.parametrize(
     ("inits", "message"),
     [
@@ -244,7 +195,8 @@ def test_floats_and_booleans_serve_as_integers(toy):
 def test_declarations_skip_local_variables_and_unknown_sizes():
     found = declarations("""
         functions { real f(real x) { real hidden = x; return hidden; } }
-        data { int N; /* int gone; */ array[N, 2] vector<lower=0>[max(N, 1)] a; cov_matrix[N] S; }
+        data { int N; /* int gone; */ array[N, 2] vector<lower=fmin(N, 0)>[max(N, 1)] a;
+               cov_matrix[N] S; }
         generated quantities { real r = f(1); for (i in 1:N) { real local; } print("int x;"); }
     """)
     shapes = {name: declaration.shape({"N": 3}) for name, declaration in found.items()}
@@ -254,9 +206,8 @@ def test_declarations_skip_local_variables_and_unknown_sizes():
 # stanli
 
 
-def test_draws_follow_the_exact_posterior(healthy):
+def test_auto_prefers_stanli(healthy):
     assert healthy.backend == "stanli"
-    assert_toy_posterior(healthy)
 
 
 def test_only_arrays_survive(healthy):
@@ -265,28 +216,14 @@ def test_only_arrays_survive(healthy):
     assert_same(pickle.loads(pickle.dumps(healthy)), healthy)
 
 
-@pytest.mark.parametrize("size", [0, 1])
-def test_empty_variables_are_reported(toy, size):
-    empty = {"N": 0, "K": size, "n": [], "y": []}
-    samples = sample(toy, DATA | empty, SHORT)
-    for name in ("extra", "bounded", "doubled"):
-        assert samples.variables[name].shape == (2, 50, size)
-
-
-def test_matrix_inits_keep_their_layout(toy):
-    m = np.array([CENTRE + 1, CENTRE - 1])
-    samples = sample(toy, DATA, short(warmup=1, max_depth=1), {"p": [0.1, 0.2], "m": m})
-    np.testing.assert_allclose(samples.variables["m"][:, 0], m, atol=5)  # entries are 10 apart
-
-
-def test_auto_falls_back_only_without_stanli(flat_prophet, monkeypatch):
+def test_auto_falls_back_only_without_stanli(compiled, monkeypatch):
     monkeypatch.setitem(sys.modules, "stanli", None)
     with pytest.raises(ImportError, match="pip install"):
-        sample(flat_prophet, PROPHET_DATA, short(backend="stanli"))
-    samples = sample(flat_prophet, PROPHET_DATA, SHORT)
+        sample(compiled, DATA, short(backend="stanli"))
+    samples = sample(compiled, DATA, SHORT)
     assert samples.backend == "cmdstan"
     with pytest.warns(SamplingWarning, match="install stanli"):
-        warn_if_unhealthy(diagnose({"m": samples.variables["m"]}, samples, SHORT), SHORT)
+        warn_if_unhealthy(diagnose({"p": samples.variables["p"]}, samples, SHORT), SHORT)
 
 
 def test_with_neither_back_end_the_error_gives_both_remedies(toy, tmp_path, monkeypatch):
@@ -342,27 +279,34 @@ def test_a_worker_of_a_multiprocessing_pool_runs_one_chain_at_a_time(monkeypatch
 # Both back ends
 
 
+def test_draws_follow_the_exact_posterior(run):
+    assert_toy_posterior(run(chains=4, draws=1000, warmup=300))
+
+
 def test_layout_and_silence(run, capfd, caplog):
     with caplog.at_level(logging.DEBUG, logger="cmdstanpy"):
         samples = run(chains=3)
     assert capfd.readouterr() == ("", "")
     assert not caplog.records
     assert not logging.getLogger("cmdstanpy").filters
-    assert samples.variables["m"].shape == (3, 50)
-    assert samples.variables["beta"].shape == (3, 50, 2)
-    assert samples.variables["delta"].shape == (3, 50, 0)
+    p, m = samples.variables["p"], samples.variables["m"]
+    assert (p.shape, m.shape) == ((3, 50), (3, 50, 2, 3))
     assert {name: value.shape for name, value in samples.stats.items()} == dict.fromkeys(
         STATS, (3, 50)
     )
     assert samples.stats["diverging"].dtype == bool
     assert not np.ptp(samples.stats["step_size"], axis=1).any()
 
-    # Stan's log density, recomputed from each draw, shows that the axes line up.
-    k, m, sigma, beta = (samples.variables[name] for name in ("k", "m", "sigma_obs", "beta"))
-    residuals = PROPHET_DATA["y"] - m[..., None] - beta @ _X.T
-    lp = -(k**2 + m**2) / 50 - 2 * sigma**2 - (beta**2).sum(axis=-1) / 200
-    lp -= (residuals**2).sum(axis=-1) / (2 * sigma**2) + (20 - 1) * np.log(sigma)
+    # Stan's log density, with p's Jacobian, recomputed from each draw: the axes line up.
+    lp = 8 * np.log(p) + 44 * np.log1p(-p) - ((m - CENTRE) ** 2).sum(axis=(2, 3)) / 2
     np.testing.assert_allclose(samples.stats["lp"], lp, atol=1e-9)
+
+
+@pytest.mark.parametrize("size", [0, 1])
+def test_empty_variables_are_reported(run, size):
+    samples = run(data=DATA | {"N": 0, "K": size, "n": [], "y": []})
+    for name in ("extra", "bounded", "doubled"):
+        assert samples.variables[name].shape == (2, 50, size)
 
 
 def test_the_seed_decides_the_draws(run):
@@ -372,24 +316,25 @@ def test_the_seed_decides_the_draws(run):
 
 
 def test_each_chain_starts_from_its_own_constrained_values(run):
-    inits = {"k": [-1000, 1000], "m": [1, 1], "sigma_obs": [0.5, 0.5], "beta": [[2, -3]] * 2}
-    samples = run(inits | {"delta": np.empty((2, 0))}, warmup=1, max_depth=1)
-    np.testing.assert_allclose(samples.variables["k"][:, 0], [-1000, 1000], rtol=0.5)
-    assert (samples.variables["sigma_obs"][:, 0] < 1.2).all()  # exp(0.5) if taken as unconstrained
+    m = np.array([CENTRE + 100, CENTRE - 100])
+    inits = {"p": [0.1, 0.2], "m": m, "extra": np.empty((2, 0)), "bounded": np.empty((2, 0))}
+    samples = run(inits, DATA | {"spread": 100.0}, warmup=1, max_depth=1)
+    np.testing.assert_allclose(samples.variables["m"][:, 0], m, atol=5)  # entries are 10 apart
+    assert (samples.variables["p"][:, 0] < 0.4).all()  # above a half if taken as unconstrained
     assert samples.stats["tree_depth"].max() <= 1
 
 
 def test_tuning_reaches_the_sampler(run):
-    # k is about 40 times as wide as the other parameters, so a unit metric needs long paths.
-    adapted, unit = (run(warmup=200, adapt_metric=flag).stats for flag in (True, False))
+    # m is about 40 times as wide as the log odds of p, so a unit metric needs long paths.
+    wide = partial(run, data=DATA | {"spread": 15.0}, warmup=200)
+    adapted, unit = (wide(adapt_metric=flag).stats for flag in (True, False))
     assert unit["n_steps"].mean() > 2 * adapted["n_steps"].mean()
-    careful = run(warmup=200, target_accept=0.99).stats
-    assert careful["step_size"].max() < adapted["step_size"].min()
+    assert wide(target_accept=0.99).stats["step_size"].max() < adapted["step_size"].min()
 
 
-def test_a_failed_run_raises(run):
-    with pytest.raises(RuntimeError, match=r"could not sample flat\.stan"):
-        run(data=PROPHET_DATA | {"sigmas": [-1.0, -1.0]})
+def test_impossible_data_raise(run):
+    with pytest.raises(RuntimeError, match=r"could not sample toy\.stan"):
+        run(data=DATA | {"y": [31, 3]})
 
 
 def test_threads_give_the_same_draws_and_leave_stdout_alone(run, monkeypatch, capfd):
@@ -417,37 +362,29 @@ def test_progress_goes_to_stderr_and_changes_no_draw(run, capfd, monkeypatch):
     assert any(0 < count < 200 for count in counts)
 
 
-def test_back_ends_agree_on_a_prebuilt_executable(flat_prophet):
-    first, second = (
-        sample(flat_prophet, PROPHET_DATA, dataclasses.replace(LONG, backend=backend)).variables
-        for backend in ("stanli", "cmdstan")
-    )
-    for name in ("k", "m", "sigma_obs", "beta"):
-        gap = (first[name] - second[name]).mean(axis=(0, 1)) / first[name].std(axis=(0, 1))
-        assert np.abs(gap).max() < 5 * (2 / 1000) ** 0.5
-
-
-@pytest.mark.skipif(not has_cmdstan(), reason="needs CmdStan")
-def test_back_ends_agree_after_compiling(toy, healthy):
-    samples = sample(toy, DATA, dataclasses.replace(LONG, backend="cmdstan"))
-    assert_toy_posterior(samples)
-    for name, values in healthy.variables.items():
-        assert samples.variables[name].shape == values.shape
-
-
 # CmdStan
 
 
-def test_cmdstan_leaves_no_files(flat_prophet, tmp_path, monkeypatch):
+def test_cmdstan_leaves_no_files(compiled, tmp_path, monkeypatch):
     scratch = tmp_path / "scratch"
     scratch.mkdir()
     monkeypatch.setattr(tempfile, "tempdir", str(scratch))
     before = set(os.listdir(cmdstanpy._TMPDIR))
-    sample(flat_prophet, PROPHET_DATA, short(backend="cmdstan"))
+    sample(compiled, DATA, short(backend="cmdstan"))
     with pytest.raises(RuntimeError):
-        sample(flat_prophet, PROPHET_DATA | {"trend_indicator": 0.5}, short(backend="cmdstan"))
+        sample(compiled, DATA | {"y": [31, 3]}, short(backend="cmdstan"))
     assert not os.listdir(scratch)
     assert set(os.listdir(cmdstanpy._TMPDIR)) == before
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="workers are forked only on Linux")
+@pytest.mark.filterwarnings("ignore:.*fork")
+def test_a_forked_worker_can_fit_after_its_parent_has(compiled):
+    """cmdstanpy reads draws with Polars, which hangs in the child of a process that used it."""
+    arguments = (compiled, DATA, short(backend="cmdstan"))
+    expected = sample(*arguments)
+    with multiprocessing.get_context("fork").Pool(1) as pool:
+        assert_same(pool.apply_async(sample, arguments).get(timeout=60), expected)
 
 
 def test_absent_cmdstan_has_a_remedy(toy, tmp_path, monkeypatch):
@@ -506,14 +443,14 @@ def interrupted_once(find):
         set_handler(SIGINT, handler)
 
 
-def test_an_interrupt_stops_every_chain_of_that_fit_and_no_other(flat_prophet):
+def test_an_interrupt_stops_every_chain_of_that_fit_and_no_other(compiled):
     endless = short(backend="cmdstan", chains=4, warmup=10**9)
     with ThreadPoolExecutor(1) as pool:
-        pool.submit(sample, flat_prophet, PROPHET_DATA, dataclasses.replace(endless, chains=1))
+        pool.submit(sample, compiled, DATA, dataclasses.replace(endless, chains=1))
         others = wait_for(lambda: running("method=sample"))
         try:
             with interrupted_once(lambda: running("method=sample") - others) as chains:
-                sample(flat_prophet, PROPHET_DATA, endless)
+                sample(compiled, DATA, endless)
             assert chains.result()
             assert running("method=sample") == others
         finally:

@@ -22,7 +22,6 @@ from misclass import (
     Validation,
     WeakIdentificationWarning,
 )
-from misclass.regression._fitting.stan_data import REGRESSION
 
 
 def log_prior(name, beta, matrix):
@@ -180,13 +179,7 @@ def test_to_arviz_holds_named_draws():
     assert data.sample_stats["diverging"].shape == (2, 1000)
 
 
-def test_cmdstan_gives_the_same_posterior():
-    import cmdstanpy
-
-    try:
-        cmdstanpy.cmdstan_path()
-    except ValueError:
-        pytest.skip(f"CmdStan is needed to compile {REGRESSION.path.name}")
+def test_cmdstan_gives_the_same_posterior(cmdstan):
     X, y, _ = survey(500)
     ours, theirs = (
         build(BayesMisclassLogit, backend=backend).fit(X, y).marginal_prevalence()
