@@ -51,18 +51,22 @@ def as_series(name: str, values: Any, length: int | None = None) -> pd.Series:
 def aligned(name: str, values: Any, X: Any, length: int, other: str = "X") -> pd.Series:
     """As ``as_series``, and refuse a pandas index that differs from that of ``X``."""
     series = as_series(name, values, length)
-    labelled = pd.Series | pd.DataFrame
-    if (
-        isinstance(values, labelled)
-        and isinstance(X, labelled)
-        and not X.index.equals(values.index)
-    ):
-        raise ValueError(
-            f"The indexes of {other} and {name} disagree, so their rows may describe different "
-            f"people. Align them with {name}.loc[{other}.index], or pass {name}.to_numpy() to pair "
-            "them by position."
-        )
+    if doubt := index_doubt(name, values, X, other):
+        raise ValueError(doubt)
     return series
+
+
+def index_doubt(name: str, values: Any, X: Any, other: str = "X") -> str | None:
+    """What to tell the caller if both have a pandas index, and the two differ."""
+    labelled = pd.Series | pd.DataFrame
+    both = isinstance(values, labelled) and isinstance(X, labelled)
+    if not both or X.index.equals(values.index):
+        return None
+    return (
+        f"The indexes of {other} and {name} disagree, so their rows may describe different "
+        f"people. Align them with {name}.loc[{other}.index], or pass {name}.to_numpy() to pair "
+        "them by position."
+    )
 
 
 def paired(name: str, values: Any, other_name: str, other: Any) -> pd.Series:

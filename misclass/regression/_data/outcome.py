@@ -28,6 +28,10 @@ def outcome_series(y: Any, X: Any, length: int) -> pd.Series:
     return aligned("y", y, X, length)
 
 
+def holds_counts(y: pd.Series) -> bool:
+    return y.dtype.kind in "iuf" and bool((y > 1).any())
+
+
 def read_counts(y: pd.Series, trials: pd.Series) -> Floats:
     """Negatives and positives per row, when ``y`` counts the positives out of ``trials``."""
     positives = non_negative("y (the positives out of trials)", y, whole=True)

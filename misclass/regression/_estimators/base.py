@@ -13,11 +13,14 @@ from misclass._core.arrays import Floats
 from misclass._core.assay import Assay
 from misclass._core.checks import check_count, check_flag, check_level
 from misclass._core.messages import spell
-from misclass._core.rows import aligned
+from misclass._core.notices import warn
+from misclass._core.rows import aligned, index_doubt
 from misclass._core.varying import AnyAccuracy, VaryingAssay, check_accuracy
+from misclass.exceptions import MisclassWarning
 from misclass.regression._data.columns import encode_frame
 from misclass.regression._data.frames import as_frame, require_columns
 from misclass.regression._data.margins import Margins
+from misclass.regression._data.outcome import holds_counts, outcome_series
 from misclass.regression._data.patterns import collapse
 from misclass.regression._data.per_row import PerRow
 from misclass.regression._data.reading import read_sample
@@ -160,6 +163,27 @@ class Estimator(Model):
         # A result that the model gives no chance can only come from a test that never errs so.
         given = np.divide(joint, total, out=positive.astype(np.float64), where=total > 0)
         return both_classes(given)
+
+    def score(self, X: Any, y: ArrayLike, sample_weight: ArrayLike | None = None) -> float:
+        """scikit-learn's accuracy: the share of results ``y`` that equal the predicted status.
+
+        Results are fallible, so choose between models with ``observed_log_likelihood`` instead.
+        """
+        from sklearn.metrics import accuracy_score  # slow to import
+
+        is_case = self.predict(X) == self.classes_[1]
+        # scikit-learn's score pairs rows by position, so other indexes are no error here.
+        for name, values in (("y", y), ("sample_weight", sample_weight)):
+            if doubt := index_doubt(name, values, X):
+                warn(doubt, MisclassWarning)
+        results = outcome_series(y, None, len(is_case))
+        if "trials" in self._sample.arguments and holds_counts(results):
+            raise ValueError(
+                "y holds counts, but score takes one result per row. Use observed_log_likelihood, "
+                "as scoring= in a search."
+            )
+        positive = self._sample.labels.is_positive("y", results)
+        return float(accuracy_score(positive, is_case, sample_weight=sample_weight))
 
     def _risks(self, X: Any, *, reported: bool) -> Floats:
         return self._probabilities(X, of_risk=reported).case

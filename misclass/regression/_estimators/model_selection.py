@@ -17,7 +17,7 @@ from misclass._core.rows import aligned, weights_of
 from misclass.exceptions import MisclassWarning
 from misclass.regression._data.frames import as_frame, require_columns
 from misclass.regression._data.missing import incomplete_rows
-from misclass.regression._data.outcome import read_counts
+from misclass.regression._data.outcome import holds_counts, read_counts
 from misclass.regression._data.table import AMOUNTS
 from misclass.regression._estimators.base import Estimator
 from misclass.regression._estimators.multi_base import MultiTestModel
@@ -151,7 +151,7 @@ def _per_row(
         elif values is not None or argument == "y":
             series[argument] = aligned(argument, values, X, len(frame))
     unsent = [argument for argument in AMOUNTS if argument in fitted and argument not in series]
-    if "trials" in unsent and series["y"].dtype.kind in "iuf" and series["y"].max() > 1:
+    if "trials" in unsent and holds_counts(series["y"]):
         raise ValueError(f"y holds counts, but trials did not reach the scorer. {_REMEDY}")
     # One kind of weight may stand in for another, as sample_weight does for survey_weight.
     if unsent and set(series) <= set(fitted):

@@ -1,14 +1,21 @@
 import numpy as np
+import pandas as pd
 import pytest
 from sklearn.compose import ColumnTransformer
-from sklearn.metrics import log_loss
+from sklearn.metrics import accuracy_score, log_loss
 from sklearn.model_selection import GridSearchCV
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import OneHotEncoder, StandardScaler
 from sklearn.utils.estimator_checks import parametrize_with_checks
 from synthetic import ALL, BAYESIAN, STATED, build, survey
 
-from misclass import BayesMisclassLogit, NormalPrior, StandardRGLogit, observed_log_likelihood
+from misclass import (
+    BayesMisclassLogit,
+    MisclassWarning,
+    NormalPrior,
+    StandardRGLogit,
+    observed_log_likelihood,
+)
 
 
 def quick(cls):
@@ -61,3 +68,37 @@ def test_the_scorer_counts_trials():
     cells = X.assign(y=y).groupby(["age", "sex"])["y"].agg(["sum", "size"]).reset_index()
     got = observed_log_likelihood(model, cells, cells["sum"], trials=cells["size"])
     assert got == pytest.approx(model.loglik_ / len(X))
+
+
+@pytest.mark.parametrize(
+    ("labels", "pos_label"), [((0, 1), None), (("no", "yes"), None), ((1, 0), 0), ((2, 1), 1)]
+)
+def test_score_is_scikit_learns_accuracy(labels, pos_label):
+    X, results, _ = survey(beta=[-3, 0.06, 0.5])
+    y, weights = np.array(labels)[results], 1 + np.arange(len(X)) % 3
+    model = build(StandardRGLogit, pos_label=pos_label).fit(X, y)
+    predicted = model.predict(X)
+    assert set(predicted) == set(labels)
+    assert model.score(X, y, weights) == accuracy_score(y, predicted, sample_weight=weights)
+    assert model.score(X, results == 1) == accuracy_score(y, predicted)
+
+
+def test_score_is_loud_when_y_does_not_match_the_fit():
+    X, y, _ = survey()
+    model = build(StandardRGLogit).fit(X, y)
+    with pytest.raises(ValueError, match="y holds 0, 3, but the results are labelled 0, 1"):
+        model.score(X, 3 * y)
+    with pytest.raises(ValueError, match="y has 5 missing values"):
+        model.score(X, np.ma.array(y, mask=np.arange(len(y)) < 5))
+    with pytest.warns(MisclassWarning, match="indexes of X and y disagree"):
+        by_position = model.score(X, pd.Series(y, index=X.index[::-1]))
+    assert by_position == model.score(X, y)
+
+
+def test_score_refuses_counts():
+    X, y, _ = survey()
+    table = X.assign(y=y).groupby(["age", "sex"])["y"].agg(y="sum", n="size").reset_index()
+    model = build(StandardRGLogit).fit(table, "y", trials="n")
+    with pytest.raises(ValueError, match=r"y holds counts.*observed_log_likelihood"):
+        model.score(table, table["y"])
+    assert model.score(X, y) == accuracy_score(y, model.predict(X))
