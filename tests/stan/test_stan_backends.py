@@ -1,7 +1,6 @@
-"""The two Stan back ends, their diagnostics and their progress bar."""
+"""The two Stan back ends."""
 
 import dataclasses
-import io
 import logging
 import multiprocessing
 import os
@@ -10,11 +9,8 @@ import shutil
 import subprocess
 import sys
 import tempfile
-import threading
 import time
 import tomllib
-import types
-import warnings
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from functools import partial
@@ -27,80 +23,24 @@ import numpy as np
 import psutil
 import pytest
 from packaging.requirements import Requirement
-from scipy import signal, stats
+from toy_program import (
+    CENTRE,
+    DATA,
+    SHORT,
+    STATS,
+    TOY,
+    assert_same,
+    assert_toy_posterior,
+    short,
+    write,
+)
 
 from misclass.exceptions import SamplingWarning
 from misclass.stan import _cmdstan, _progress, _sampling
-from misclass.stan._arviz import to_arviz
-from misclass.stan._diagnostics import Diagnostics, diagnose, warn_if_unhealthy
-from misclass.stan._program import declarations
-from misclass.stan._sampling import Samples, parallel_chains, sample
-from misclass.stan._settings import Settings
+from misclass.stan._diagnostics import diagnose, warn_if_unhealthy
+from misclass.stan._sampling import parallel_chains, sample
 
 ROOT = Path(__file__).parents[2]
-SHORT = Settings(chains=2, draws=50, warmup=50, target_accept=0.8, seed=1)
-LONG = Settings(chains=4, draws=1000, warmup=300, target_accept=0.8, seed=1)
-STATS = {"lp", "diverging", "tree_depth", "n_steps", "step_size", "energy", "acceptance_rate"}
-
-# Conjugate, so the truth is known: p is Beta(1 + Σy, 1 + Σ(n − y)) and m is N(centre, spread).
-TOY = """
-data {
-  int<lower=0> N, K;  // rows; { a brace in a comment
-  array[N] int<lower=0> n;
-  array[N] int<lower=0> y;
-  matrix[2, 3] centre;
-  real<lower=0> spread;
-}
-parameters {
-  real<lower=0, upper=1> p;
-  matrix[2, 3] m;
-  vector[K] extra;
-  array[K] real<lower=p, upper=1> bounded;
-}
-transformed parameters {
-  vector[K] doubled = 2 * extra;
-}
-model {
-  if (N > 0) y ~ binomial(n, p);
-  to_vector(m) ~ normal(to_vector(centre), spread);
-  extra ~ std_normal();
-}
-"""
-CENTRE = 10.0 * np.arange(6).reshape(2, 3)
-COUNTS = {"n": np.array([30, 20]), "y": np.array([4, 3])}
-DATA = {"N": 2, "K": 0, **COUNTS, "centre": CENTRE, "spread": 1.0}
-
-
-def short(**changes):
-    return dataclasses.replace(SHORT, **changes)
-
-
-def write(folder, name, source):
-    (folder / name).write_text(source)
-    return folder / name
-
-
-def assert_same(first, second):
-    np.testing.assert_equal(first.variables, second.variables)
-    np.testing.assert_equal(first.stats, second.stats)
-
-
-def assert_toy_posterior(samples):
-    # Allows five standard errors at an effective sample size of 1,000.
-    p, truth = samples.variables["p"], stats.beta(8, 44)
-    assert p.mean() == pytest.approx(truth.mean(), abs=5 * truth.std() / 1000**0.5)
-    assert p.std() == pytest.approx(truth.std(), rel=5 / 2000**0.5)
-    np.testing.assert_allclose(samples.variables["m"].mean(axis=(0, 1)), CENTRE, atol=5 / 1000**0.5)
-
-
-@pytest.fixture(scope="module")
-def toy(tmp_path_factory):
-    return write(tmp_path_factory.mktemp("stan"), "toy.stan", TOY)
-
-
-@pytest.fixture(scope="module")
-def healthy(toy):
-    return sample(toy, DATA, LONG)
 
 
 @pytest.fixture(scope="module")
@@ -123,84 +63,6 @@ def run(request):
         return sample(program, data, short(backend=request.param, **changes), inits)
 
     return run
-
-
-# Settings and inputs
-
-
-@pytest.mark.parametrize(
-    ("name", "value"),
-    [
-        *[("chains", value) for value in (0, 1.5, True, 2**32)],
-        *[("seed", value) for value in (-1, 2**31, 2**32 + 1, None)],
-        *[("target_accept", value) for value in (0, 1, 1.5, np.nan)],
-        *[("progress", value) for value in ("yes", 1, None)],
-        ("draws", 3),
-        ("warmup", 0),
-        ("warmup", -1),
-        ("max_depth", 0),
-        ("backend", "cmdstanpy"),
-        ("adapt_metric", "no"),
-    ],
-)
-def test_a_bad_setting_is_named(name, value):
-    with pytest.raises((TypeError, ValueError), match=f"^{name} must"):
-        short(**{name: value})
-
-
-@pytest.mark.parametrize(
-    ("change", "message"),
-    [
-        ({"centre": CENTRE.T}, r"'centre'.*shape \(2, 3\); got \(3, 2\). Transpose"),
-        ({"centre": CENTRE.ravel()}, r"'centre'.*shape \(2, 3\)"),
-        ({"centre": np.where(CENTRE > 30, np.nan, 0)}, "'centre'.* 2 missing or infinite"),
-        ({"y": [1, np.inf]}, "'y'.* 1 missing or infinite"),
-        ({"y": [1, 2, 3]}, r"'y'.*shape \(2,\)"),
-        ({"y": [1, 2.5]}, "'y'.*whole numbers"),
-        ({"n": [30, 2**31]}, "'n'.*whole numbers"),
-        ({"y": ["1", "2"]}, "'y'.*numeric"),
-    ],
-)
-def test_bad_data_are_named(toy, change, message):
-    with pytest.raises((TypeError, ValueError), match=message):
-        sample(toy, DATA | change, SHORT)
-
-
-def test_missing_data_are_named(toy):
-    with pytest.raises(ValueError, match=r"data\['N'\] is missing"):
-        sample(toy, {}, SHORT)
-
-
-@pytest.mark.parametrize(
-    ("inits", "message"),
-    [
-        ({"p": [0.5] * 3, "m": np.zeros((2, 2, 3))}, "'p'.*leading axis of 2"),
-        ({"p": [0.5] * 2, "m": np.zeros((2, 3, 2))}, "'m'.*shape"),
-        ({"p": [0.5] * 2}, "'m'.*missing"),
-        ({"p": [0.5, np.nan], "m": np.zeros((2, 2, 3))}, "'p'.*missing or infinite"),
-        ({"p": [0.5, 1.5], "m": np.zeros((2, 2, 3))}, r"\bp\b"),
-    ],
-)
-def test_bad_inits_are_named(toy, inits, message):
-    with pytest.raises(ValueError, match=message):
-        sample(toy, DATA, SHORT, inits)
-
-
-def test_floats_and_booleans_serve_as_integers(toy):
-    odd = DATA | {"K": False, "n": np.array([30.0, 20.0]), "y": np.array([True, False])}
-    settings = short(chains=2.0, seed=np.uint32(1), target_accept=np.float64(0.8))
-    assert_same(sample(toy, odd, settings), sample(toy, DATA | {"y": [1, 0]}, SHORT))
-
-
-def test_declarations_skip_local_variables_and_unknown_sizes():
-    found = declarations("""
-        functions { real f(real x) { real hidden = x; return hidden; } }
-        data { int N; /* int gone; */ array[N, 2] vector<lower=fmin(N, 0)>[max(N, 1)] a;
-               cov_matrix[N] S; }
-        generated quantities { real r = f(1); for (i in 1:N) { real local; } print("int x;"); }
-    """)
-    shapes = {name: declaration.shape({"N": 3}) for name, declaration in found.items()}
-    assert shapes == {"N": (), "a": (3, 2, None), "S": (3, 3), "r": ()}
 
 
 # stanli
@@ -500,133 +362,3 @@ def test_the_official_compiler_accepts_every_program(stanc, program, tmp_path):
     command = [stanc, f"--o={tmp_path / 'model.hpp'}", f"--include-paths={program.parent}", program]
     result = subprocess.run(command, capture_output=True, text=True)
     assert (result.returncode, result.stderr) == (0, "")
-
-
-# Progress
-
-
-class Terminal(io.StringIO):
-    def isatty(self):
-        return True
-
-
-@pytest.mark.parametrize(
-    ("where", "delay", "shown"),
-    [("terminal", 0, True), ("notebook", 0, True), ("log", 0, False), ("terminal", 3600, False)],
-)
-def test_the_automatic_bar_needs_a_viewer_and_a_long_run(toy, monkeypatch, where, delay, shown):
-    stderr = Terminal() if where == "terminal" else io.StringIO()
-    shell = types.SimpleNamespace(kernel=object()) if where == "notebook" else None
-    monkeypatch.setitem(sys.modules, "IPython", types.SimpleNamespace(get_ipython=lambda: shell))
-    monkeypatch.setattr(sys, "stderr", stderr)
-    monkeypatch.setattr("misclass._core.progress._DELAY", delay)
-    sample(toy, DATA, SHORT)
-    assert bool(stderr.getvalue()) == shown
-
-
-def test_other_threads_can_print_and_an_interrupt_restores_stdout(capsys):
-    stdout = sys.stdout
-    with pytest.raises(KeyboardInterrupt), _progress.progress_bar(True, 1, 10):
-        thread = threading.Thread(target=print, args=["unrelated"])
-        thread.start()
-        thread.join()
-        raise KeyboardInterrupt
-    assert sys.stdout is stdout
-    assert capsys.readouterr().out == "unrelated\n"
-
-
-# Diagnostics
-
-
-def diagnose_arrays(**quantities):
-    zeros = np.zeros((4, 1000), dtype=int)
-    return diagnose(quantities, Samples({}, {"diverging": zeros, "tree_depth": zeros}, ""), LONG)
-
-
-def test_a_healthy_fit_is_silent(healthy):
-    diagnostics = diagnose({"m[1, 2]": healthy.variables["m"][..., 0, 1]}, healthy, LONG)
-    with warnings.catch_warnings(action="error"):
-        warn_if_unhealthy(diagnostics, LONG)
-        warn_if_unhealthy(Diagnostics(1.0099, 400, 400, 0, max_depth_hits=3), LONG)
-
-
-@pytest.mark.filterwarnings("ignore::FutureWarning")
-def test_the_worst_figures_match_arviz():
-    arviz = pytest.importorskip("arviz")
-    noise = np.random.default_rng(0).normal(size=(2, 4, 1000))
-    slow = signal.lfilter([1], [1, -0.9], noise[1])
-    found = diagnose_arrays(fast=noise[0], slow=slow)
-    assert found.worst == dict.fromkeys(["r_hat", "ess_bulk", "ess_tail"], "slow")
-    assert found.r_hat == pytest.approx(arviz.rhat(slow), abs=1e-3)
-    assert found.ess_bulk == pytest.approx(arviz.ess(slow, method="bulk"), rel=0.02)
-    tail = arviz.ess(slow, method="tail", prob=(0.05, 0.95))
-    assert found.ess_tail == pytest.approx(tail, rel=0.02)
-
-
-@pytest.mark.parametrize("value", [np.nan, np.inf, 1.0])
-def test_a_stuck_or_undefined_quantity_is_unhealthy(value):
-    good = np.random.default_rng(0).normal(size=(4, 1000))
-    found = diagnose_arrays(good=good, bad=np.full((4, 1000), value))
-    with pytest.warns(SamplingWarning, match="R-hat could not be computed for 'bad'"):
-        warn_if_unhealthy(found, LONG)
-
-
-def test_quantities_must_be_chain_by_draw():
-    with pytest.raises(ValueError, match="quantities"):
-        diagnose_arrays(transposed=np.zeros((1000, 4)))
-
-
-@pytest.mark.parametrize(
-    ("figures", "message"),
-    [
-        ((1.01, 900, 900, 0), r"R-hat is 1\.010.*raise draws \(now 1000\) and warmup"),
-        ((1.0, 399.7, 900, 0), "bulk ESS is 399.*raise draws"),
-        ((1.0, 900, 399, 0), "tail ESS is 399.*raise draws"),
-        ((1.0, 900, 900, 1), r"1 of 4,000 transitions diverged.*target_accept \(now 0\.8\)"),
-        ((1.2, 10, 10, 5, 7), "R-hat.*bulk.*tail.*diverged.*tree depth.*draws.*target_accept"),
-    ],
-)
-def test_one_warning_gives_figures_and_remedy(figures, message):
-    with pytest.warns(SamplingWarning, match=message) as caught:
-        warn_if_unhealthy(Diagnostics(*figures), LONG)
-    assert [warning.filename for warning in caught] == [__file__]
-
-
-def test_real_divergences_are_counted(tmp_path):
-    wall = "parameters { real x; } model { x ~ std_normal(); if (x > 0) target += -1e6; }"
-    samples = sample(write(tmp_path, "wall.stan", wall), {}, SHORT)
-    found = diagnose({"x": samples.variables["x"]}, samples, SHORT)
-    assert found.divergences == samples.stats["diverging"].sum() > 0
-
-
-def test_diagnostics_read_as_attributes_and_as_a_mapping():
-    found = Diagnostics(1.0012, 3210.4, 2500.0, 0)
-    assert dict(found) == {"r_hat": 1.0012, "ess_bulk": 3210.4, "ess_tail": 2500, "divergences": 0}
-    assert found["r_hat"] == found.r_hat
-    assert "keys" not in found
-    assert pickle.loads(pickle.dumps(found)) == found
-    assert repr(found) == "Diagnostics(r_hat=1.001, ess_bulk=3210, ess_tail=2500, divergences=0)"
-    with pytest.raises(TypeError):
-        found["r_hat"] = 1
-    with pytest.raises(AttributeError):
-        found.r_hat = 1
-
-
-# ArviZ
-
-
-@pytest.mark.filterwarnings("ignore::FutureWarning")
-def test_to_arviz_labels_a_copy(healthy):
-    pytest.importorskip("arviz")
-    beta = healthy.variables["m"][:, :, 0]
-    result = to_arviz({"beta": beta}, healthy.stats, {"term": list("abc")}, {"beta": ["term"]})
-    assert result.posterior["beta"].dims == ("chain", "draw", "term")
-    np.testing.assert_array_equal(result.posterior["beta"].sel(term="b"), beta[..., 1])
-    assert set(result.sample_stats.data_vars) == STATS
-    assert not np.shares_memory(result.posterior["beta"].values, beta)
-
-
-def test_absent_arviz_names_the_extra(monkeypatch):
-    monkeypatch.setitem(sys.modules, "arviz", None)
-    with pytest.raises(ImportError, match=r"misclass\[arviz\]"):
-        to_arviz({}, {}, {}, {})
