@@ -92,17 +92,12 @@ def nlsy():
 
 
 def scaling():
-    model, seconds = StandardRGLogit(**ACCURACY), []
-    for rows in (10**5, 10**6, 10**7):
-        X, y = continuous(rows)
-        seconds.append(race(lambda X=X, y=y: model.fit(X, y), rounds=5)[0][0])
-        if len(seconds) > 1:
-            yield row(
-                f"STD, {rows:,} continuous rows: time",
-                "a tenth of them",
-                seconds[-1] / seconds[-2],
-                12,
-            )
+    model, sizes = StandardRGLogit(**ACCURACY), (10**5, 10**6, 10**7)
+    tables = [continuous(rows) for rows in sizes]
+    seconds, _ = race(*(lambda table=table: model.fit(*table) for table in tables))
+    for rows, ratio in zip(sizes[1:], seconds[1:] / seconds[:-1], strict=True):
+        yield row(f"STD, {rows:,} continuous rows: time", "a tenth of them", ratio, 12)
+    X, y = tables[-1]
     tracemalloc.start()
     StandardRGLogit(**ACCURACY).fit(X, y).marginal_prevalence()
     peak = tracemalloc.get_traced_memory()[1]
