@@ -176,6 +176,8 @@ class Estimator(Model):
         for name, values in (("y", y), ("sample_weight", sample_weight)):
             if doubt := index_doubt(name, values, X):
                 warn(doubt, MisclassWarning)
+        if isinstance(y, list | tuple):  # scikit-learn also takes a column, as [[0], [1]]
+            y = np.array(y, dtype=object)
         results = outcome_series(y, None, len(is_case))
         if "trials" in self._sample.arguments and holds_counts(results):
             raise ValueError(

@@ -2,6 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from sklearn.compose import ColumnTransformer
+from sklearn.exceptions import DataConversionWarning
 from sklearn.metrics import accuracy_score, log_loss
 from sklearn.model_selection import GridSearchCV
 from sklearn.pipeline import make_pipeline
@@ -81,6 +82,8 @@ def test_score_is_scikit_learns_accuracy(labels, pos_label):
     assert set(predicted) == set(labels)
     assert model.score(X, y, weights) == accuracy_score(y, predicted, sample_weight=weights)
     assert model.score(X, results == 1) == accuracy_score(y, predicted)
+    with pytest.warns(DataConversionWarning):
+        assert model.score(X, y[:, None].tolist()) == accuracy_score(y, predicted)
 
 
 def test_score_is_loud_when_y_does_not_match_the_fit():
